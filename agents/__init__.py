@@ -1,0 +1,1 @@
+"""Who decides: hub and upstream agents, their devices, optimizers and forecasts."""

@@ -1,0 +1,1 @@
+"""Co-simulation of districts of energy hubs."""

@@ -1,0 +1,1 @@
+"""What connects to what: the district graph and its shared limits."""

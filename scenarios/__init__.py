@@ -1,0 +1,1 @@
+"""What the user says: the schema, its files, the time grid and the series."""

@@ -1,0 +1,60 @@
+"""How bad input is reported: every problem has a place, a cause and a fix."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+KeyPath = tuple[str | int, ...]
+
+_MOST_CHOICES_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input."""
+
+    cause: str
+    fix: str = ""
+    file: str | None = None
+    line: int | None = None
+    path: KeyPath = ()
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        finding = ": ".join(part for part in (place, dotted(self.path), self.cause) if part)
+        return f"{finding}. {self.fix}" if self.fix else f"{finding}."
+
+
+class InputError(ValueError):
+    """The input cannot be used. `problems` holds everything that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(str(problem) for problem in self.problems)
+
+
+def dotted(path: KeyPath) -> str:
+    """A key path as users write it: `hubs.homes.devices.pv`, `between[1]`."""
+    text = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)
+    return text.removeprefix(".")
+
+
+def closest(word: str, choices: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The choice that `word` is most likely a misspelling of."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The fix for an unknown name: the likely one, or else the known ones."""
+    known = list(choices)
+    if match := closest(word, known):
+        return f"Did you mean '{match}'?"
+    if not known:
+        return "None is defined: add it first."
+    more = ", ..." if len(known) > _MOST_CHOICES_LISTED else "."
+    return f"Choose from: {', '.join(known[:_MOST_CHOICES_LISTED])}{more}"
