@@ -1,7 +1,7 @@
 """How bad input is reported: every problem has a place, a cause and a fix."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 KeyPath = tuple[str | int, ...]
@@ -18,6 +18,11 @@ class Problem:
     file: str | None = None
     line: int | None = None
     path: KeyPath = ()
+
+    def below(self, path: KeyPath) -> "Problem":
+        """The problem as seen from the scenario key that led to it, such as a file's name."""
+        cause = str(replace(self, fix="", path=())).removesuffix(".")
+        return Problem(cause, self.fix, path=(*path, *self.path))
 
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file

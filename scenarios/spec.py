@@ -1,7 +1,6 @@
 """The base of every part of a scenario, and the plain kinds of value that parts share."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -49,14 +48,10 @@ def invalid(cause: str, fix: str = "") -> PydanticCustomError:
 def all_invalid(problems: Iterable[Problem]) -> ValidationError:
     """Several errors from one validator, each at its path below the key being validated."""
     details = [
-        InitErrorDetails(type=invalid(_with_file(each), each.fix), loc=each.path, input=None)
+        InitErrorDetails(type=invalid(each.below(()).cause, each.fix), loc=each.path, input=None)
         for each in problems
     ]
     return ValidationError.from_exception_data("scenario", details)
-
-
-def _with_file(problem: Problem) -> str:
-    return str(replace(problem, fix="", path=())).removesuffix(".")
 
 
 def _refuse_truth_value(value: Any) -> Any:

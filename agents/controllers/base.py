@@ -1,0 +1,50 @@
+"""What a controller sees and gives, if it does not follow a plan."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from agents.devices.base import Device
+from agents.optimization.layout import State
+from agents.window import Window
+from scenarios.registry import ControllerSpec
+from scenarios.values import Value
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one hub measures in the present step."""
+
+    state: Mapping[str, State]
+    """Each device's state at the step's start."""
+    _present: Window
+
+    @property
+    def time(self) -> datetime:
+        return self._present.grid.time_at(self._present.first_step)
+
+    @property
+    def step_h(self) -> float:
+        return self._present.grid.step_h
+
+    @property
+    def later_steps(self) -> int:
+        """How many steps the run has after this one."""
+        return self._present.grid.steps - self._present.first_step - 1
+
+    def value(self, value: Value | None) -> float:
+        """The present value of one of the hub's keys, such as a demand's `power_kw`."""
+        return float(self._present.values(value)[0])
+
+
+SetPoints = Mapping[str, Mapping[str, float]]
+"""By device and variable, as in `{"battery": {"charge_kw": 20, "discharge_kw": 0}}`."""
+Policy = Callable[[Observation], SetPoints]
+
+
+class Controller(ControllerSpec):
+    """A way to run a hub. Its fields are its keys in a scenario."""
+
+    def start(self, devices: Mapping[str, Device]) -> Policy | None:
+        """Called once for each hub. None lets the hub follow the strategy's plans."""
+        raise NotImplementedError

@@ -1,0 +1,58 @@
+"""The truth with errors that are correlated in time and grow with lead time."""
+
+import hashlib
+import math
+from datetime import timedelta
+from itertools import accumulate
+
+import numpy as np
+
+from agents.forecasts.base import Forecaster, Predict
+from scenarios.inputs import Inputs
+from scenarios.registry import register
+from scenarios.sources import Series
+from scenarios.spec import NonNegative
+from scenarios.timegrid import HOUR, Floats, Period
+
+_SATURATION_H = 48
+_REFERENCE_LEAD_H = 24
+
+
+@register("noisy")
+class Noisy(Forecaster):
+    """Each step has one random error, which forecasts show less of as the step nears."""
+
+    relative_error: NonNegative = 0.15
+    """The standard deviation 24 hours ahead, as a share of the true value."""
+    absolute_error: NonNegative = 0.0
+    """Added to that standard deviation, in the series' own unit."""
+    correlation_time: Period = timedelta(hours=6)
+    """Errors this far apart have a correlation of 1/e."""
+
+    def start(self, series: Series, inputs: Inputs) -> Predict:
+        grid = inputs.grid
+        truth = series.at(range(grid.steps))
+        spread = self.relative_error * np.abs(truth) + self.absolute_error
+        errors = spread * self._standard_errors(series.name, inputs)
+        lead_h = grid.step_h * np.arange(1, grid.steps + 1)
+        shown = np.sqrt(
+            np.expm1(-lead_h / _SATURATION_H) / math.expm1(-_REFERENCE_LEAD_H / _SATURATION_H)
+        )
+        highest = float(np.nanmax(series.values)) if series.capped_at_peak else math.inf
+
+        def predict(steps: range) -> Floats:
+            span = slice(steps.start, steps.stop)
+            return np.minimum(truth[span] + shown[: len(steps)] * errors[span], highest)
+
+        return predict
+
+    def _standard_errors(self, name: str, inputs: Inputs) -> Floats:
+        """A first-order autoregression that depends only on the seed and the series' name."""
+        stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+        shocks = np.random.default_rng([inputs.scenario.seed, stream]).normal(
+            size=inputs.grid.steps
+        )
+        kept = math.exp(-inputs.grid.step_h / (self.correlation_time / HOUR))
+        fresh = math.sqrt(1 - kept**2)
+        path = accumulate(shocks.tolist(), lambda error, shock: kept * error + fresh * shock)
+        return np.fromiter(path, float)

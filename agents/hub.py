@@ -1,0 +1,184 @@
+"""The hub agent: it holds its own state, plans with its own optimizer and runs its own plant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import mesa
+import numpy as np
+
+from agents.controllers.base import Controller, Observation
+from agents.devices.base import Device, Part
+from agents.logbook import Logbook
+from agents.optimization.layout import Key, State
+from agents.optimization.optimizer import Bounds, Optimizer, cap
+from agents.plant import Plant, Targets
+from agents.ports import RECEIVE, SEND, LinkEnd
+from agents.solving.discrete import Solving
+from agents.solving.program import NEGLIGIBLE, Numbers, Rank, SolverError
+from agents.window import View, Window
+from scenarios.inputs import Inputs
+from scenarios.timegrid import Floats
+from scenarios.values import varying_values
+
+
+@dataclass
+class Plan:
+    window: Window
+    """The forecast that it was made for."""
+    values: Floats
+    """One row a variable, one column a step."""
+    on_track: bool = True
+    """Every step so far went as planned, so the state is the planned one."""
+
+
+class HubAgent(mesa.Agent):  # type: ignore[misc]
+    """One energy hub."""
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        name: str,
+        parts: Mapping[str, Part],
+        controller: Controller,
+        inputs: Inputs,
+        solving: Solving,
+    ) -> None:
+        super().__init__(model)
+        self.name = name
+        self.parts = parts
+        self.links = {key: part for key, part in parts.items() if isinstance(part, LinkEnd)}
+        self.state: dict[str, State] = {key: part.initial_state() for key, part in parts.items()}
+        self.policy = controller.start({k: p for k, p in parts.items() if isinstance(p, Device)})
+        self.cooperating = True
+        """False while it acts alone: its links are closed and it has a fixed share of limits."""
+
+        self._grid = inputs.grid
+        self._solving = solving
+        self._window_steps = inputs.scenario.control.window_steps(inputs.grid)
+        self._view = View([value for _, value in varying_values(parts)], inputs.signal_rows)
+        track_all = self.policy is not None
+        self.plant = Plant(name, parts, inputs.grid, self._view.rows, solving, track_all)
+        self.logbook = Logbook(self.plant.model, inputs.grid.steps)
+
+        self.forecast: Window
+        self.plan: Plan | None = None
+        self.intended: Floats
+        """The present step's values: the planned ones, until the plant has settled them."""
+        self._parameters: Floats
+        self._commanded: Targets | None = None
+        self._as_planned = False
+
+    # Planning
+
+    @cached_property
+    def optimizer(self) -> Optimizer:
+        steps, rows = self._window_steps, self._view.rows
+        return Optimizer(self.name, self.parts, self._grid, steps, rows, self._solving)
+
+    def observe(self, forecast: Window) -> None:
+        self.forecast = self._view.of(forecast)
+
+    def problem(self) -> Numbers:
+        """The planning problem for the latest forecast and the measured state."""
+        return self.optimizer.numbers(self.forecast, self.state)
+
+    def adopt(self, solution: Floats) -> None:
+        """Take a solution of `problem()` as the plan."""
+        layout = self.optimizer.layout
+        split = len(layout.variables) * layout.steps
+        self.plan = Plan(self.forecast, solution[:split].reshape(-1, layout.steps))
+        if layout.finals and solution[split:].max() > NEGLIGIBLE:
+            self.logbook.note_shortfalls(self.forecast, layout.finals, solution[split:])
+
+    def plan_with(self, exchanges_kw: Mapping[str, Floats], shares_kw: Bounds) -> bool:
+        """Plan around given flows on the links; False if the hub cannot deliver them.
+
+        `exchanges_kw` is as sent, positive away from this hub. A link left out stays idle.
+        """
+        numbers, layout = self.problem(), self.optimizer.layout
+        cap(numbers, layout, shares_kw)
+        for link in self.links:
+            away_kw = np.asarray(exchanges_kw.get(link, 0.0))
+            for direction, sign in ((SEND, 1), (RECEIVE, -1)):
+                columns = layout.columns((link, direction))
+                fixed_kw = np.clip(sign * away_kw, 0, numbers.upper[columns])
+                numbers.lower[columns] = numbers.upper[columns] = fixed_kw
+        answer = self.optimizer.solver.solve(numbers)
+        if answer is not None:
+            self.adopt(answer.values)
+        return answer is not None
+
+    def plan_alone(self, shares_kw: Bounds) -> None:
+        if not self.plan_with({}, shares_kw):
+            raise contradiction([self], self.forecast)
+
+    # Executing
+
+    def measure(self, truth: Window) -> None:
+        """Meet the true values of the present step."""
+        present, layout = self._view.of(truth), self.plant.layout
+        self._parameters = layout.parameters(present, self.state)
+        if self.policy is not None:
+            set_points = self.policy(Observation(self.state, present))
+            self._commanded = self.plant.commanded_targets(set_points)
+            self.intended = np.zeros(len(layout.variables))
+            return
+        plan = self.plan
+        column = present.first_step - plan.window.first_step if plan else 0
+        if plan is None or column >= plan.window.steps:
+            when = self._grid.label(present.first_step)
+            raise RuntimeError(f"The strategy gave hub '{self.name}' no plan for {when}.")
+        self.intended = plan.values[:, column]
+        expected = plan.window.signals[:, column : column + 1]
+        self._as_planned = plan.on_track
+        if plan.on_track and (expected != present.signals).any():
+            assumed = layout.parameters(present._replace(signals=expected), self.state)
+            physical = self.plant.model.physical_parameters
+            self._as_planned = bool((assumed[physical] == self._parameters[physical]).all())
+
+    def intended_kw(self, key: Key) -> float:
+        return float(self.intended[self.plant.layout.place[key]])
+
+    def plant_problem(self, shares_kw: Bounds) -> Numbers:
+        targets = self._commanded or self.plant.planned_targets(self.intended)
+        numbers = self.plant.numbers(self._parameters, targets)
+        cap(numbers, self.plant.layout, shares_kw)
+        return numbers
+
+    def balance(self, shares_kw: Bounds) -> tuple[Floats | None, bool]:
+        """The step's values with its exchanges as agreed, and whether nothing had to be given up.
+
+        The values are None if the exchanges cannot be kept.
+        """
+        within = all(self.intended_kw(k) <= kw[0] + NEGLIGIBLE for k, kw in shares_kw.items())
+        if self._as_planned and within:
+            return self.intended, True
+        numbers, place = self.plant_problem(shares_kw), self.plant.layout.place
+        for column in (place[link, way] for link in self.links for way in (SEND, RECEIVE)):
+            if self.intended[column] > numbers.upper[column] + NEGLIGIBLE:
+                return None, False
+            numbers.lower[column] = numbers.upper[column] = self.intended[column]
+        answer = self.plant.solver.solve(numbers)
+        if answer is None:
+            return None, False
+        return answer.values, all(rank > Rank.EXCHANGE for rank in answer.forced)
+
+    def execute(self, values: Floats) -> None:
+        """Record the step, and hand the state on."""
+        if values is not self.intended:
+            values = values[: len(self.intended)]
+            if self.plan is not None:
+                self.plan.on_track = False
+                self.logbook.rebalanced_steps += 1
+        self.logbook.record(self._parameters, values)
+        self.plant.hand_on(self.state, values)
+
+
+def contradiction(hubs: list[HubAgent], window: Window) -> SolverError:
+    """Built-in devices can always idle, so only a device without a slack leads here."""
+    names = ", ".join(f"'{hub.name}'" for hub in hubs)
+    return SolverError(
+        f"At {window.grid.label(window.first_step)}, the equations of {names} cannot all hold, even "
+        "with load shed and energy spilled. Give each limit that a device may miss a slack."
+    )

@@ -1,0 +1,171 @@
+"""What a device writes its equations with.
+
+The same equations make a hub's planning problem, its part of the central one, and the one-step
+problem of its plant. A rule takes a step's number `t` and may refer to that step and earlier ones.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from agents.optimization.layout import FinalLevel, Layout, Output, PerStep, State, Variable
+from agents.solving.program import Rank
+from agents.window import Window
+from scenarios.timegrid import Floats, TimeGrid
+from scenarios.values import Value, Varying
+
+Expression = Any
+"""A number, or a Pyomo expression that is linear in the variables."""
+Steps = Any
+"""One number, parameter or variable a step, indexed by `t`."""
+Rule = Callable[[int], Expression]
+Bound = Value | Sequence[Expression] | None
+
+
+@dataclass
+class Draft:
+    """A hub's Pyomo model while its parts write on it. The lists follow the layout's order."""
+
+    model: Any
+    layout: Layout
+    grid: TimeGrid
+    signal_rows: Mapping[int, int]
+    for_plant: bool
+    variables: list[Any] = field(default_factory=list)
+    shortfalls: list[Any] = field(default_factory=list)
+    states: list[Any] = field(default_factory=list)
+    per_step: list[Any] = field(default_factory=list)
+    rows: list[tuple[int, Any]] = field(default_factory=list)
+    """Each constraint with its step."""
+    pairs: list[tuple[Any, Any]] = field(default_factory=list)
+    outputs: dict[Output, list[Rule]] = field(default_factory=dict)
+
+
+class Block:
+    """One part's share of a hub's model."""
+
+    def __init__(self, draft: Draft, part: str) -> None:
+        self._draft = draft
+        self._part = part
+        self._block = draft.model.part[part]
+        self._states: dict[str, Any] = {}
+        self.grid = draft.grid
+        self.steps = range(draft.layout.steps)
+        self.step_h = draft.grid.step_h
+
+    def value(self, value: Value) -> Steps:
+        """A scenario's value in each step: forecast in a plan, true in the plant."""
+        if isinstance(value, Varying):
+            row = self._draft.signal_rows[id(value)]
+            return [self._draft.model.signal[row, t] for t in self.steps]
+        return [value] * len(self.steps)
+
+    def state(self, name: str) -> Expression:
+        """An entry of the device's state, as it is before the first step."""
+        if name not in self._states:
+            self._states[name] = self._add(f"{name}_before", pyo.Param(mutable=True, initialize=1))
+            self._draft.layout.states.append((self._part, name))
+            self._draft.states.append(self._states[name])
+        return self._states[name]
+
+    def before(self, variable: Steps) -> Steps:
+        """A variable one step earlier, which for the first step is the state of the same name."""
+        return [self.state(variable.local_name), *(variable[t] for t in self.steps[:-1])]
+
+    def per_step(self, name: str, compute: PerStep) -> Steps:
+        """Numbers that `compute(state, window)` works out anew for each window."""
+        parameter = self._add(name, pyo.Param(self.steps, mutable=True, initialize=1))
+        self._draft.layout.per_step.append((self._part, compute))
+        self._draft.per_step.append(parameter)
+        return [parameter[t] for t in self.steps]
+
+    def variable(
+        self,
+        name: str,
+        *,
+        lower: Bound = 0.0,
+        upper: Bound = None,
+        integer: bool = False,
+        held: Rank | None = None,
+    ) -> Steps:
+        """A decision in each step. With `held`, the plant keeps to the plan as far as it can."""
+        return self._variable(Variable(self._part, name, held=held), lower, upper, integer)
+
+    def slack(self, name: str, rank: Rank, carrier: str, *, upper: Bound = None) -> Steps:
+        """A variable that leaves zero only where it must. Each use is reported as an event."""
+        slack = self._variable(Variable(self._part, name, slack=rank), 0.0, upper, integer=False)
+        self._output(Output("events", self._part, name, carrier), lambda t: slack[t])
+        return slack
+
+    def constraint(self, name: str, rule: Rule) -> None:
+        rows = self._add(name, pyo.Constraint(self.steps, rule=lambda _, t: rule(t)))
+        self._draft.rows += rows.items()
+
+    def one_way(self, forward: Steps, backward: Steps) -> None:
+        """In each step, at most one of two variables is above zero."""
+        self._draft.pairs += [(forward[t], backward[t]) for t in self.steps]
+
+    def final(self, variable: Steps, at_least: float, carrier: str) -> None:
+        """Every plan ends with the variable at least this high, or as near as load allows."""
+        name = variable.local_name
+        self._draft.layout.finals.append(FinalLevel((self._part, name), at_least, carrier))
+        if self._draft.for_plant:
+            return
+        is_last = self.per_step(f"{name}_is_last", _last_step)
+        shortfall = self._add(f"{name}_shortfall", pyo.Var(bounds=(0, None)))
+        ending = sum(is_last[t] * variable[t] for t in self.steps)
+        row = self._add(f"{name}_final", pyo.Constraint(expr=ending + shortfall >= at_least))
+        self._draft.shortfalls.append(shortfall)
+        self._draft.rows.append((-1, row))
+
+    def flow(self, carrier: str, power_kw: Rule) -> None:
+        """What the device gives to the hub's balance; what it takes is negative."""
+        self._output(Output("flows", self._part, carrier), power_kw)
+
+    def cost(self, kind: str, amount: Rule) -> None:
+        """Money paid in a step: a price times a power times `step_h`, for example."""
+        self._output(Output("costs", self._part, kind), amount)
+
+    def emission(self, pollutant: str, mass_kg: Rule) -> None:
+        self._output(Output("emissions", self._part, pollutant), mass_kg)
+
+    def report(self, quantity: str, value: Rule) -> None:
+        """A row of the `states` table."""
+        self._output(Output("states", self._part, quantity), value)
+
+    def _output(self, output: Output, rule: Rule) -> None:
+        # Rules are evaluated at once, because those made in a loop share its variables.
+        expressions = [rule(t) for t in self._steps_needed_of(output)]
+        self._draft.outputs.setdefault(output, []).append(expressions.__getitem__)
+
+    def _steps_needed_of(self, output: Output) -> range:
+        needed = self._draft.for_plant or output.table in ("flows", "costs", "emissions")
+        return self.steps if needed else range(0)
+
+    def _variable(self, entry: Variable, lower: Bound, upper: Bound, integer: bool) -> Steps:
+        lowers, uppers = self._bounds(lower), self._bounds(upper)
+        domain = pyo.Integers if integer else pyo.Reals
+        variable = pyo.Var(self.steps, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
+        layout = self._draft.layout
+        layout.place[entry.part, entry.name] = len(layout.variables)
+        layout.variables.append(entry)
+        self._draft.variables.append(self._add(entry.name, variable))
+        return variable
+
+    def _bounds(self, bound: Bound) -> Steps:
+        if bound is None:
+            return [None] * len(self.steps)
+        return bound if isinstance(bound, Sequence) else self.value(bound)
+
+    def _add(self, name: str, component: Any) -> Any:
+        self._block.add_component(name, component)
+        return component
+
+
+def _last_step(_: State, window: Window) -> Floats:
+    is_last = np.zeros(window.length)
+    is_last[window.steps - 1] = 1.0
+    return is_last

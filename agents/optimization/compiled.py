@@ -1,0 +1,132 @@
+"""A hub's Pyomo model as arrays, with formulas for the numbers that change between windows."""
+
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from agents.optimization.block import Draft
+from agents.optimization.hub_model import columns_of, parameters_of
+from agents.optimization.polynomials import Formulas, NotLinearError, Term, expand
+from agents.solving.program import Numbers, Rank, Structure
+from scenarios.timegrid import Floats, Indices
+
+
+class CompiledModel:
+    """Holds nothing of Pyomo."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.layout = layout = draft.layout
+        compiler = _Compiler(draft)
+        self.structure = compiler.structure()
+        self.parameter_count = compiler.parameters
+        columns, rows = self.structure.columns, self.structure.rows
+        sizes = [columns] * 3 + [rows] * 2 + [len(compiler.entries)]
+        self._spans = [slice(*span) for span in pairwise(accumulate(sizes, initial=0))]
+        terms = (
+            (span.start + slot, term)
+            for span, section in zip(self._spans, compiler.sections, strict=True)
+            for slot, term in section
+        )
+        self._formulas = Formulas(sum(sizes), compiler.parameters, terms)
+        self._column_steps = np.array(compiler.column_steps, dtype=np.intp)
+        self._row_steps = np.array([step for step, _ in draft.rows], dtype=np.intp)
+
+        limits = (term for section in compiler.sections[1:] for _, term in section)
+        used = {max(factor, ~factor) for _, factors in limits for factor in factors}
+        self.physical_parameters: Indices = np.array(sorted(used), dtype=np.intp)
+        """Those that decide what is possible, not only what it costs."""
+        self.outputs = compiler.outputs()
+        """The layout's outputs from parameters and then values; only a plant's model has any."""
+
+    def numbers(self, parameters: Floats, steps: int) -> Numbers:
+        """A window shorter than the model has its later columns closed and its later rows freed."""
+        vector = self._formulas.evaluate(parameters)
+        numbers = Numbers(*[vector[span] for span in self._spans])
+        if steps < self.layout.steps:
+            columns, rows = self._column_steps >= steps, self._row_steps >= steps
+            numbers.lower[columns] = numbers.upper[columns] = 0.0
+            numbers.row_lower[rows], numbers.row_upper[rows] = -np.inf, np.inf
+        return numbers
+
+
+class _Compiler:
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        parameters, self._columns = list(parameters_of(draft)), list(columns_of(draft))
+        self.parameters = len(parameters)
+        self._symbols = {id(each): at for at, each in enumerate([*parameters, *self._columns])}
+        self.column_steps = [*range(draft.layout.steps)] * len(draft.variables)
+        self.column_steps += [-1] * len(draft.shortfalls)
+        self.entries: dict[tuple[int, int], int] = {}
+        self.sections: list[list[tuple[int, Term]]] = [[] for _ in Numbers._fields]
+        """Slots and terms for each field of `Numbers`."""
+
+        cost, lower, upper = self.sections[:3]
+        cost += [(at, term) for at, term in self._linear(draft.model.cost.expr) if at is not None]
+        for at, column in enumerate(self._columns):
+            lower += [(at, term) for term in self._bound(column.lower, -np.inf)]
+            upper += [(at, term) for term in self._bound(column.upper, np.inf)]
+        for row, (step, constraint) in enumerate(draft.rows):
+            self._add_row(row, step, constraint)
+
+    def _add_row(self, row: int, step: int, constraint: Any) -> None:
+        row_lower, row_upper, entries = self.sections[3:]
+        least, body, most = constraint.to_bounded_expression()
+        moved: list[Term] = []
+        for column, (weight, factors) in self._linear(body):
+            if column is None:
+                moved.append((-weight, factors))
+                continue
+            if 0 <= step < self.column_steps[column]:
+                raise NotLinearError(f"{constraint.name} looks ahead. Write it for the later step.")
+            slot = self.entries.setdefault((row, column), len(self.entries))
+            entries.append((slot, (weight, factors)))
+        row_lower += [(row, term) for term in self._bound(least, -np.inf) + moved]
+        row_upper += [(row, term) for term in self._bound(most, np.inf) + moved]
+
+    def _bound(self, bound: Any, unlimited: float) -> list[Term]:
+        return [(unlimited, ())] if bound is None else expand(bound, self._symbols)
+
+    def _linear(self, expression: Any) -> Iterator[tuple[int | None, Term]]:
+        """Each term's column, if it has one, and the rest of the term."""
+        first = self.parameters
+        for weight, factors in expand(expression, self._symbols):
+            columns = [each for each in factors if not -first <= each < first]
+            if not columns:
+                yield None, (weight, factors)
+            elif len(columns) == 1 and columns[0] >= 0:
+                yield columns[0] - first, (weight, tuple(f for f in factors if f < first))
+            else:
+                raise NotLinearError(f"{expression} multiplies or divides by a variable.")
+
+    def structure(self) -> Structure:
+        layout = self._draft.layout
+        every = np.arange(len(self._columns))
+        slacks = {Rank.FINAL_LEVEL: every[len(every) - len(self._draft.shortfalls) :]}
+        for each in layout.variables:
+            if each.slack is not None:
+                own = every[layout.columns((each.part, each.name))]
+                slacks[each.slack] = np.append(slacks.get(each.slack, every[:0]), own)
+        pairs = [self._symbols[id(each)] for pair in self._draft.pairs for each in pair]
+        rows, columns = np.array(list(self.entries), dtype=np.intp).reshape(-1, 2).T.copy()
+        return Structure(
+            len(self._columns),
+            len(self._draft.rows),
+            rows,
+            columns,
+            integers=np.flatnonzero([column.is_integer() for column in self._columns]),
+            one_way=np.array(pairs, dtype=np.intp).reshape(-1, 2) - self.parameters,
+            slacks=slacks,
+        )
+
+    def outputs(self) -> Formulas:
+        outputs = self._draft.outputs if self._draft.for_plant else {}
+        terms = (
+            (slot, term)
+            for slot, rules in enumerate(outputs.values())
+            for rule in rules
+            for term in expand(rule(0), self._symbols)
+        )
+        return Formulas(len(outputs), len(self._symbols), terms)

@@ -1,0 +1,65 @@
+"""A hub's Pyomo model: its parts' blocks, one balance for each carrier, and the sum of costs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pyomo.core as pyo
+
+from agents.devices.base import Part
+from agents.optimization.block import Block, Draft, Rule
+from agents.optimization.layout import Layout
+from agents.solving.program import Rank
+from scenarios.schema import SPILL
+from scenarios.timegrid import TimeGrid
+
+
+def write_model(
+    parts: Mapping[str, Part],
+    grid: TimeGrid,
+    steps: int,
+    signal_rows: Mapping[int, int],
+    for_plant: bool = False,
+) -> Draft:
+    model = pyo.ConcreteModel()
+    model.signal = pyo.Param(range(len(signal_rows)), range(steps), mutable=True, initialize=1)
+    model.part = pyo.Block([*parts, SPILL])
+    draft = Draft(model, Layout(steps), grid, signal_rows, for_plant)
+    for name, part in parts.items():
+        part.build(Block(draft, name))
+    _balance_carriers(draft)
+    costs = [rule for out, rules in draft.outputs.items() if out.table == "costs" for rule in rules]
+    model.cost = pyo.Expression(expr=sum(rule(t) for rule in costs for t in range(steps)))
+    draft.layout.outputs = list(draft.outputs)
+    return draft
+
+
+def parameters_of(draft: Draft) -> Iterator[Any]:
+    """Every Pyomo parameter, in the layout's order."""
+    yield from draft.model.signal.values()
+    yield from draft.states
+    for parameter in draft.per_step:
+        yield from parameter.values()
+
+
+def columns_of(draft: Draft) -> Iterator[Any]:
+    """Every Pyomo variable, in the layout's order."""
+    for variable in draft.variables:
+        yield from variable.values()
+    yield from draft.shortfalls
+
+
+def _balance_carriers(draft: Draft) -> None:
+    flows: dict[str, list[Rule]] = defaultdict(list)
+    for output, rules in draft.outputs.items():
+        if output.table == "flows":
+            flows[output.label] += rules
+    block = Block(draft, SPILL)
+    for carrier, rules in flows.items():
+        _balance(block, carrier, rules)
+
+
+def _balance(block: Block, carrier: str, flows: list[Rule]) -> None:
+    spilled = block.slack(f"spilled_kw:{carrier}", Rank.SPILL, carrier)
+    block.flow(carrier, lambda t: -spilled[t])
+    block.constraint(f"balance:{carrier}", lambda t: sum(flow(t) for flow in flows) == spilled[t])

@@ -1,0 +1,72 @@
+"""What a hub's model holds, in the order of its arrays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solving.program import Rank
+from agents.window import Window
+from scenarios.timegrid import Floats
+
+State = Mapping[str, float]
+"""What a device hands on from one step to the next."""
+PerStep = Callable[[State, Window], Floats]
+Key = tuple[str, str]
+"""A variable's part (a device, connection or link) and its own name."""
+
+
+class Variable(NamedTuple):
+    """A decision with one value a step."""
+
+    part: str
+    name: str
+    held: Rank | None = None
+    """How firmly the plant keeps the planned value."""
+    slack: Rank | None = None
+
+
+class Output(NamedTuple):
+    """A row that each executed step adds to one of the result's tables."""
+
+    table: str
+    part: str
+    label: str
+    """A carrier, a quantity, a kind of cost, a pollutant or a kind of event."""
+    carrier: str = ""
+
+
+class FinalLevel(NamedTuple):
+    key: Key
+    at_least: float
+    carrier: str
+
+
+@dataclass
+class Layout:
+    """Columns are each variable's steps in turn, then one shortfall for each final level.
+
+    Parameters are each signal's steps in turn, then the states, then each per-step array.
+    """
+
+    steps: int
+    variables: list[Variable] = field(default_factory=list)
+    finals: list[FinalLevel] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    states: list[Key] = field(default_factory=list)
+    per_step: list[tuple[str, PerStep]] = field(default_factory=list)
+    place: dict[Key, int] = field(default_factory=dict)
+    """Each variable's place in `variables`."""
+
+    def columns(self, key: Key) -> slice:
+        return slice(self.place[key] * self.steps, (self.place[key] + 1) * self.steps)
+
+    def part_of(self, column: int) -> str:
+        place = column // self.steps
+        return self.variables[place].part if place < len(self.variables) else "a slack"
+
+    def parameters(self, window: Window, state: Mapping[str, State]) -> Floats:
+        states = [state[part][name] for part, name in self.states]
+        arrays = [compute(state[part], window) for part, compute in self.per_step]
+        return np.concatenate([window.signals.ravel(), states, *arrays])

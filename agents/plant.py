@@ -1,0 +1,115 @@
+"""A hub's plant: one step of the hub's own equations, on true values, with targets to keep to."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.controllers.base import SetPoints
+from agents.devices.base import Part
+from agents.optimization.compiled import CompiledModel
+from agents.optimization.hub_model import write_model
+from agents.optimization.layout import State
+from agents.optimization.optimizer import describe_column
+from agents.solving.discrete import Solving
+from agents.solving.program import Numbers, Rank, Structure
+from agents.solving.ranked import RankedSolver
+from scenarios.problems import InputError, Problem, suggest
+from scenarios.timegrid import Floats, TimeGrid
+
+
+class Targets(NamedTuple):
+    """The range that each tracked variable is to stay in."""
+
+    lower: Floats
+    upper: Floats
+
+
+class Plant:
+    """Each tracked variable x has a row `lower <= x - above + below <= upper`, with ranked slacks."""
+
+    def __init__(
+        self,
+        hub: str,
+        parts: Mapping[str, Part],
+        grid: TimeGrid,
+        signal_rows: Mapping[int, int],
+        solving: Solving,
+        track_all: bool,
+    ) -> None:
+        self._hub = hub
+        self._solving = solving
+        self.model = CompiledModel(write_model(parts, grid, 1, signal_rows, for_plant=True))
+        self.layout = layout = self.model.layout
+
+        ranks: dict[int, Rank] = {}
+        for place, each in enumerate(layout.variables):
+            if each.slack == Rank.LOAD:
+                ranks[place] = Rank.LOAD
+            elif each.slack is None and (each.held or track_all):
+                ranks[place] = each.held or Rank.SET_POINT
+        self._tracked = np.array(list(ranks), dtype=np.intp)
+        self._ranks = np.array(list(ranks.values()), dtype=int)
+        self._row_of = {layout.variables[place][:2]: row for row, place in enumerate(ranks)}
+
+        stateful = {name: part for name, part in parts.items() if part.initial_state()}
+        self._stateful = [
+            (name, part, {key[1]: at for key, at in layout.place.items() if key[0] == name})
+            for name, part in stateful.items()
+        ]
+        self._step_h = grid.step_h
+
+    @cached_property
+    def structure(self) -> Structure:
+        own, count = self.model.structure, len(self._tracked)
+        deviations = own.columns + np.arange(2 * count)
+        ranks = np.tile(self._ranks, 2)
+        tracking = Structure(
+            columns=2 * count,
+            rows=count,
+            entry_rows=np.tile(np.arange(count), 3),
+            entry_columns=np.concatenate([self._tracked, deviations]),
+            slacks={Rank(rank): deviations[ranks == rank] for rank in np.unique(ranks)},
+        )
+        # Load that the plan chose to shed is no reason to leave the plan; only more of it is.
+        slacks = {rank: at for rank, at in own.slacks.items() if rank != Rank.LOAD}
+        return Structure(**vars(own) | {"slacks": slacks}).extended(tracking)
+
+    @cached_property
+    def solver(self) -> RankedSolver:
+        return RankedSolver(self.structure, self._solving, self.describe)
+
+    def describe(self, column: int) -> str:
+        return describe_column(self._hub, self.layout, column)
+
+    def numbers(self, parameters: Floats, targets: Targets) -> Numbers:
+        count = len(self._tracked)
+        zeros, entries = np.zeros(2 * count), np.repeat([1.0, -1.0, 1.0], count)
+        tracking = Numbers(zeros, zeros, zeros + np.inf, targets.lower, targets.upper, entries)
+        return self.model.numbers(parameters, 1).extended(tracking)
+
+    def planned_targets(self, planned: Floats) -> Targets:
+        upper = planned[self._tracked]
+        return Targets(np.where(self._ranks == Rank.LOAD, -np.inf, upper), upper)
+
+    def commanded_targets(self, set_points: SetPoints) -> Targets:
+        """Whatever has no set-point is free, except that links stay idle and load is served."""
+        lower = np.full(len(self._tracked), -np.inf)
+        upper = np.where((self._ranks == Rank.LOAD) | (self._ranks == Rank.EXCHANGE), 0, np.inf)
+        for device, values in set_points.items():
+            for name, value in values.items():
+                row = self._row_of.get((device, name))
+                if row is None or not np.isfinite(value):
+                    known = (".".join(key) for key in self._row_of)
+                    cause = f"the controller of '{self._hub}' sets {device}.{name} to {value}"
+                    fix = suggest(f"{device}.{name}", known) if row is None else "Give a number."
+                    raise InputError(Problem(cause, fix))
+                lower[row] = upper[row] = value
+        return Targets(lower, upper)
+
+    def hand_on(self, state: dict[str, State], executed: Floats) -> None:
+        values = executed.tolist()
+        for name, part, places in self._stateful:
+            own = {variable: values[place] for variable, place in places.items()}
+            state[name] = part.next_state(state[name], own, self._step_h)

@@ -1,0 +1,218 @@
+"""On/off and one-way choices: relax, round by diving, and branch only past the allowed gap."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from agents.solving import one_way
+from agents.solving.highs import HighsSession
+from agents.solving.program import (
+    NO_INDICES,
+    Numbers,
+    Search,
+    Solution,
+    SolverError,
+    Structure,
+    UnboundedError,
+)
+from scenarios.schema import SolverOptions
+from scenarios.timegrid import Floats, Indices
+
+_WHOLE = 1e-9
+_SMALL_PROGRAM_COLUMNS = 250
+_SMALL_PROGRAM_GAP = 1e-7
+_OPEN_LOOP_GAP = 1e-4
+_ROLLING_GAP = 5e-3
+_SEARCHES_BEFORE_ALL_PAIRS = 4
+
+
+class Session(Protocol):
+    def solve(self, numbers: Numbers) -> Solution | None: ...
+
+    def search(
+        self,
+        structure: Structure,
+        numbers: Numbers,
+        start: Floats | None,
+        gap: float,
+        time_limit_s: float | None,
+    ) -> Search: ...
+
+
+@dataclass
+class Solving:
+    """A run's solver settings, and how closely its problems were solved."""
+
+    options: SolverOptions
+    open_loop: bool
+    largest_gap: float = 0.0
+    searches: int = 0
+    timed_out_searches: int = 0
+
+    def session(self, structure: Structure) -> Session:
+        if self.options.name == "highs":
+            return HighsSession(structure)
+        from agents.solving.other_solvers import PyomoSession
+
+        return PyomoSession(structure, self.options.name)
+
+    def allowed_gap(self, numbers: Numbers) -> float:
+        if self.options.mip_gap is not None:
+            return self.options.mip_gap
+        if np.count_nonzero(numbers.lower < numbers.upper) <= _SMALL_PROGRAM_COLUMNS:
+            return _SMALL_PROGRAM_GAP
+        return _OPEN_LOOP_GAP if self.open_loop else _ROLLING_GAP
+
+
+class EndlessProfitError(SolverError):
+    """These columns can grow without limit, each unit earning money."""
+
+    def __init__(self, columns: Indices) -> None:
+        super().__init__("The cost can fall without limit.")
+        self.columns = columns
+
+
+class DiscreteSolver:
+    """Solves one structure with its integers whole and its pairs one way."""
+
+    def __init__(self, structure: Structure, solving: Solving) -> None:
+        self._structure = structure
+        self._solving = solving
+        self._session = solving.session(structure)
+
+    def solve(self, numbers: Numbers) -> Solution | None:
+        """The best solution within the allowed gap, or None if there is no feasible point."""
+        try:
+            return self._solve_bounded(numbers)
+        except UnboundedError:
+            # Often only the relaxation is unbounded, by buying and selling at once.
+            upper = one_way.implied_upper(self._structure, numbers)
+            top = one_way.ceiling(numbers)
+            lower = np.maximum(numbers.lower, -top)
+            solution = self._solve_bounded(numbers._replace(lower=lower, upper=upper))
+            if solution and (endless := (np.abs(solution.values) > top / 2).nonzero()[0]).size:
+                raise EndlessProfitError(endless) from None
+            return solution
+
+    def _solve_bounded(self, numbers: Numbers) -> Solution | None:
+        relaxed = self._session.solve(numbers)
+        if relaxed is None:
+            return None
+        best, bound = self._dive(numbers, relaxed), relaxed.objective
+        if best is not relaxed:
+            allowed = self._solving.allowed_gap(numbers)
+            if best is None or _gap(best, bound) > allowed:
+                best, bound = self._branch(numbers, relaxed, best, allowed)
+            if best is None:
+                return None
+            self._solving.largest_gap = max(self._solving.largest_gap, _gap(best, bound))
+        values = np.minimum(np.maximum(best.values, numbers.lower), numbers.upper)
+        if (integers := self._structure.integers).size:
+            values[integers] = values[integers].round()
+        return Solution(values, best.objective)
+
+    def _dive(self, numbers: Numbers, relaxed: Solution) -> Solution | None:
+        """Settle a few choices at a time, letting the relaxation adapt in between."""
+        integers, pairs = self._structure.integers, self._structure.one_way
+        solution: Solution | None = relaxed
+        while solution is not None:
+            values = solution.values
+            if (open_ := _fractional(integers, numbers, values)).size:
+                nearest = values[open_].round()
+                clearest = np.argsort(np.abs(values[open_] - nearest), kind="stable")
+                chosen = clearest[: -(-len(open_) // 3)]
+                columns = open_[chosen]
+                # Switching off rarely makes a plan infeasible, so it is the second try.
+                for whole in (nearest[chosen], np.floor(values[columns])):
+                    attempt = _fixed(numbers, columns, whole)
+                    if (solution := self._session.solve(attempt)) is not None:
+                        break
+                numbers = attempt
+            elif (violated := _violated(pairs, numbers, values)).size:
+                numbers = _closed(numbers, one_way.weaker(pairs[violated], values))
+                solution = self._session.solve(numbers)
+            else:
+                break
+        return solution
+
+    def _branch(
+        self, numbers: Numbers, relaxed: Solution, best: Solution | None, gap: float
+    ) -> tuple[Solution | None, float]:
+        """Search with binaries for the violated pairs, adding more while others are violated."""
+        structure, pairs, solving = self._structure, self._structure.one_way, self._solving
+        upper = one_way.implied_upper(structure, numbers)
+        watched, bound = one_way.running_both_ways(pairs, relaxed.values), relaxed.objective
+        for attempt in range(_SEARCHES_BEFORE_ALL_PAIRS + 1):
+            if attempt == _SEARCHES_BEFORE_ALL_PAIRS:
+                watched = np.arange(len(pairs))
+            search = self._search(numbers, upper, pairs[watched], best, gap)
+            bound = max(bound, search.bound)
+            if search.best is None:
+                break
+            values = search.best.values[: structure.columns]
+            # Solving again with the choices fixed removes what integer tolerance lets through.
+            settled = _fixed(numbers, structure.integers, values[structure.integers].round())
+            settled = settled._replace(upper=np.minimum(settled.upper, upper))
+            settled = _closed(settled, one_way.weaker(pairs[watched], values))
+            polished = self._session.solve(settled)
+            found = polished and self._dive(settled, polished)
+            if found and (best is None or found.objective < best.objective):
+                best = found
+            violated = np.setdiff1d(one_way.running_both_ways(pairs, values), watched)
+            if best and (search.timed_out or not violated.size or _gap(best, bound) <= gap):
+                break
+            if len(watched) == len(pairs):
+                break
+            watched = np.union1d(watched, violated)
+        if best is None and search.timed_out:
+            limit = f"solver.time_limit_s ({solving.options.time_limit_s:g})"
+            raise SolverError(f"No plan was found within {limit}. Raise it.")
+        return best, bound
+
+    def _search(
+        self, numbers: Numbers, upper: Floats, pairs: Indices, best: Solution | None, gap: float
+    ) -> Search:
+        added, added_numbers = one_way.direction_binaries(pairs, upper, self._structure.columns)
+        start = None
+        if best is not None:
+            start = np.append(best.values, best.values[pairs[:, 0]] > best.values[pairs[:, 1]])
+        search = self._session.search(
+            self._structure.extended(added),
+            numbers._replace(upper=upper).extended(added_numbers),
+            start,
+            gap,
+            self._solving.options.time_limit_s,
+        )
+        self._solving.searches += 1
+        self._solving.timed_out_searches += search.timed_out
+        return search
+
+
+def _gap(solution: Solution, bound: float) -> float:
+    excess = solution.objective - bound
+    return 0.0 if excess <= 1e-9 else excess / max(abs(solution.objective), abs(bound))
+
+
+def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:
+    if not integers.size:
+        return NO_INDICES
+    columns = integers[np.abs(values[integers] - values[integers].round()) > _WHOLE]
+    return columns[numbers.lower[columns] < numbers.upper[columns]]
+
+
+def _violated(pairs: Indices, numbers: Numbers, values: Floats) -> Indices:
+    violated = one_way.running_both_ways(pairs, values)
+    return violated[(numbers.upper[pairs[violated]] > 0).all(axis=1)] if violated.size else violated
+
+
+def _fixed(numbers: Numbers, columns: Indices, values: Floats) -> Numbers:
+    lower, upper = numbers.lower.copy(), numbers.upper.copy()
+    lower[columns] = upper[columns] = values
+    return numbers._replace(lower=lower, upper=upper)
+
+
+def _closed(numbers: Numbers, columns: Indices) -> Numbers:
+    upper = numbers.upper.copy()
+    upper[columns] = 0.0
+    return numbers._replace(upper=upper)

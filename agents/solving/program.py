@@ -1,0 +1,99 @@
+"""A linear program as arrays: a structure that stays, and numbers that change with each window."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.timegrid import Floats, Indices
+
+NO_INDICES: Indices = np.empty(0, dtype=np.intp)
+NO_FLOATS: Floats = np.empty(0)
+NEGLIGIBLE = 1e-6
+"""Powers and energies below this are the solver's rounding."""
+
+
+class Rank(IntEnum):
+    """What gives way when not everything can be had: the higher the number, the sooner."""
+
+    LIMIT = 1
+    COMMITMENT = 2
+    SPILL = 3
+    LOAD = 4
+    EXCHANGE = 5
+    SET_POINT = 6
+    FINAL_LEVEL = 7
+
+
+class Numbers(NamedTuple):
+    """Minimize `cost @ x` with `lower <= x <= upper` and `row_lower <= A @ x <= row_upper`."""
+
+    cost: Floats = NO_FLOATS
+    lower: Floats = NO_FLOATS
+    upper: Floats = NO_FLOATS
+    row_lower: Floats = NO_FLOATS
+    row_upper: Floats = NO_FLOATS
+    entries: Floats = NO_FLOATS
+    """Those of A, in the structure's order."""
+
+    def extended(self, *added: "Numbers") -> "Numbers":
+        return Numbers(*map(np.concatenate, zip(self, *added, strict=True)))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Where a program's entries are, and what its columns must obey beside rows and bounds."""
+
+    columns: int
+    rows: int
+    entry_rows: Indices
+    entry_columns: Indices
+    integers: Indices = field(default_factory=NO_INDICES.copy)
+    one_way: Indices = field(default_factory=lambda: NO_INDICES.reshape(0, 2))
+    """Pairs of columns, of which at most one may be above zero."""
+    slacks: Mapping[Rank, Indices] = field(default_factory=dict)
+
+    def extended(self, added: "Structure") -> "Structure":
+        """With more columns and rows. `added` counts its rows from 0, and its columns on."""
+        return Structure(
+            self.columns + added.columns,
+            self.rows + added.rows,
+            np.concatenate([self.entry_rows, added.entry_rows + self.rows]),
+            np.concatenate([self.entry_columns, added.entry_columns]),
+            np.concatenate([self.integers, added.integers]),
+            np.concatenate([self.one_way, added.one_way]),
+            {
+                rank: np.concatenate([each.slacks.get(rank, NO_INDICES) for each in (self, added)])
+                for rank in sorted({*self.slacks, *added.slacks})
+            },
+        )
+
+
+class Solution(NamedTuple):
+    values: Floats
+    objective: float
+
+
+class Search(NamedTuple):
+    """The end of a branch-and-bound search."""
+
+    best: Solution | None
+    bound: float
+    timed_out: bool = False
+
+
+class SolverError(RuntimeError):
+    """The solver failed, so there is no result to trust."""
+
+
+class UnboundedError(SolverError):
+    """The cost can fall without limit."""
+
+
+def sum_rows(groups: list[Indices]) -> Structure:
+    """One more row for each group of columns, to extend a structure with."""
+    sizes = [len(group) for group in groups]
+    rows = np.repeat(np.arange(len(groups)), sizes)
+    return Structure(0, len(groups), rows, np.concatenate([NO_INDICES, *groups]))

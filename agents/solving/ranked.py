@@ -1,0 +1,109 @@
+"""Slacks that give way in order of rank, and only as far as they must.
+
+A penalty price would trade them against money: a high enough tariff would buy a spill. So they are
+minimized one rank after another, and cost last.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solving.discrete import DiscreteSolver, EndlessProfitError, Solving
+from agents.solving.program import (
+    NEGLIGIBLE,
+    NO_INDICES,
+    Numbers,
+    Rank,
+    SolverError,
+    Structure,
+    sum_rows,
+)
+from scenarios.problems import InputError, Problem
+from scenarios.timegrid import Floats
+
+# Each rank is held to its least value; the wider margin is for when rounding makes that infeasible.
+_MARGINS = (1e-11, 1e-7, 1e-5)
+
+
+class Answer(NamedTuple):
+    values: Floats
+    cost: float
+    forced: Mapping[Rank, float]
+    """How far each rank had to give way, where it had to."""
+
+
+class RankedSolver:
+    """The solver of a hub's or a district's program. `describe` names a column for people."""
+
+    def __init__(self, structure: Structure, solving: Solving, describe: Callable[[int], str]):
+        self._structure = structure
+        self._solving = solving
+        self._describe = describe
+        self._direct = DiscreteSolver(structure, solving)
+        self._slacks = {rank: at for rank, at in sorted(structure.slacks.items()) if at.size}
+        # Lost load has a price, so it may also be shed because that is cheaper.
+        self._load = self._slacks.get(Rank.LOAD, NO_INDICES)
+        unpriced = (at for rank, at in self._slacks.items() if rank != Rank.LOAD)
+        self._unpriced = np.concatenate([NO_INDICES, *unpriced])
+
+    @cached_property
+    def _staged(self) -> DiscreteSolver:
+        totals = sum_rows(list(self._slacks.values()))
+        return DiscreteSolver(self._structure.extended(totals), self._solving)
+
+    def solve(self, numbers: Numbers) -> Answer | None:
+        """None only if the bounds and rows without slacks contradict each other."""
+        if not self._structure.columns:
+            return Answer(numbers.cost, 0.0, {})
+        try:
+            upper = numbers.upper.copy()
+            upper[self._unpriced] = 0.0
+            direct = self._direct.solve(numbers._replace(upper=upper))
+            if direct is not None and direct.values[self._load].sum() <= NEGLIGIBLE:
+                return Answer(*direct, {})
+            return self._solve_in_stages(numbers) if self._slacks else None
+        except EndlessProfitError as error:
+            names = sorted({self._describe(column) for column in error.columns.tolist()})
+            cause = f"the prices allow a profit without limit, through {' and '.join(names)}"
+            fix = "Check the prices, or set max_import_kw, max_export_kw or max_kw."
+            raise InputError(Problem(cause, fix)) from None
+
+    def _solve_in_stages(self, numbers: Numbers) -> Answer | None:
+        upper, most = numbers.upper.copy(), np.full(len(self._slacks), np.inf)
+        forced: dict[Rank, float] = {}
+
+        def least(cost: Floats) -> Floats | None:
+            for margin in _MARGINS if forced else _MARGINS[:1]:
+                totals = Numbers(
+                    row_lower=np.full(len(most), -np.inf),
+                    row_upper=most + margin * np.maximum(most, 1),
+                    entries=np.ones(len(self._load) + len(self._unpriced)),
+                )
+                stage = numbers._replace(cost=cost, upper=upper).extended(totals)
+                if solution := self._staged.solve(stage):
+                    return solution.values
+            return None
+
+        values = None
+        for row, (rank, columns) in enumerate(self._slacks.items()):
+            if values is None or values[columns].any():
+                total = np.zeros(self._structure.columns)
+                total[columns] = 1.0
+                previous, values = values, least(total)
+                if values is None and previous is None:
+                    return None
+                if values is None:
+                    raise SolverError(f"The solver lost its solution at the rank {rank.name}.")
+            if (amount := float(values[columns].sum())) > NEGLIGIBLE / 1000:
+                most[row] = forced[rank] = amount
+            else:
+                upper[columns] = 0.0
+        if self._load.size:
+            upper[self._load] = numbers.upper[self._load]
+            most[list(self._slacks).index(Rank.LOAD)] = np.inf
+        if (values := least(numbers.cost)) is None:
+            raise SolverError("The solver lost its solution when it turned to the cost.")
+        forced = {rank: amount for rank, amount in forced.items() if amount > NEGLIGIBLE}
+        return Answer(values, float(numbers.cost @ values), forced)

@@ -1,0 +1,45 @@
+"""A stretch of steps with the values, forecast or measured, that hold in it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.timegrid import Floats, Indices, TimeGrid
+from scenarios.values import Value, Varying
+
+
+class Window(NamedTuple):
+    grid: TimeGrid
+    first_step: int
+    steps: int
+    """How many steps count. Near the run's end, the arrays are padded beyond them."""
+    signals: Floats
+    """One row for each varying value, one column a step."""
+    rows: Mapping[int, int]
+    """The row of each varying value, by the value's `id`."""
+
+    @property
+    def length(self) -> int:
+        """The number of steps in every array, padding included."""
+        return int(self.signals.shape[1])
+
+    def values(self, value: Value | None) -> Floats:
+        """A scenario's value in each step. None, for a limit left out, is infinite."""
+        if isinstance(value, Varying):
+            row: Floats = self.signals[self.rows[id(value)]]
+            return row
+        return np.full(self.length, np.inf if value is None else value)
+
+
+class View:
+    """The varying values that one agent may see."""
+
+    def __init__(self, values: list[Varying], district_rows: Mapping[int, int]) -> None:
+        keys = list(dict.fromkeys(map(id, values)))
+        self.rows = {key: row for row, key in enumerate(keys)}
+        self._taken: Indices = np.array([district_rows[key] for key in keys], dtype=np.intp)
+
+    def of(self, window: Window) -> Window:
+        signals = window.signals.take(self._taken, axis=0)
+        return Window(window.grid, window.first_step, window.steps, signals, self.rows)

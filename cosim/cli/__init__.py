@@ -1,0 +1,63 @@
+"""The `cosim` command. Each subcommand imports what it needs when it runs, to keep `--help` fast."""
+
+import errno
+import io
+import sys
+
+import typer
+
+from cosim.cli import runs, series
+from scenarios.problems import InputError
+
+BAD_INPUT = 2
+FAILURE = 1
+
+app = typer.Typer(
+    help="Simulate districts of energy hubs under model predictive control.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (runs.run, runs.check, series.series):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        import cosim
+
+        print(f"hub-cosim {cosim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Holds the options that come before a subcommand."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    try:
+        app(prog_name="cosim")
+    except InputError as error:
+        count = len(error.problems)
+        heading = "1 problem" if count == 1 else f"{count} problems"
+        print(f"{heading} with the input:\n{error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        fix = " Free some space and run again." if error.errno == errno.ENOSPC else ""
+        print(f"Error: {error}.{fix}", file=sys.stderr)
+        sys.exit(FAILURE)
+    except RuntimeError as error:
+        from agents.solving.program import SolverError
+
+        if not isinstance(error, SolverError):
+            raise
+        print(f"The solver failed: {error}", file=sys.stderr)
+        sys.exit(FAILURE)

@@ -1,0 +1,34 @@
+"""`cosim series`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def series(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file of time series.")],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A header, or a part of exactly one.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of times without an offset.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="OPTION=YAML", help="A reader option, as under `series`."),
+    ] = None,
+) -> None:
+    """Print a series file as it is understood: CSV, with times in UTC."""
+    from scenarios.explain import validated
+    from scenarios.overrides import parse_assignments
+    from scenarios.sources import read_file
+    from scenarios.tables import ReadOptions, read_table
+
+    written = parse_assignments(assignments or ()) | ({"timezone": timezone} if timezone else {})
+    table = read_table(read_file(file), str(file), validated(ReadOptions, written), "UTC")
+    frame = table.to_frame(column)
+    for line in (*table.notes, *(f"Warning: {each}" for each in table.warnings)):
+        print(line, file=sys.stderr)
+    frame.to_csv(sys.stdout, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")

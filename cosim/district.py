@@ -1,0 +1,98 @@
+"""The Mesa model: a district's agents, and the SimPy processes that drive them."""
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import mesa
+import simpy
+
+from agents.controllers import Controller
+from agents.forecasts.service import ForecastService
+from agents.hub import HubAgent
+from agents.ports import parts_of
+from agents.solving.discrete import Solving
+from agents.upstream import Shares, UpstreamOperator, fixed_shares
+from agents.window import Window
+from cosim.clock import Clock, Order
+from cosim.coordination import Outcome, Strategy
+from cosim.execution import Execution
+from networks.graph import HUB, UPSTREAM, build_graph, coupled_groups, names_of
+from scenarios.inputs import Inputs
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class District(mesa.Model):  # type: ignore[misc]
+    """`step()` runs the clock until the plant has executed one more step."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        scenario, grid = inputs.scenario, inputs.grid
+        super().__init__(rng=scenario.seed)
+        self.inputs = inputs
+        self.graph = graph = build_graph(scenario)
+        self.clock = Clock(grid)
+        open_loop = scenario.control.replan_steps(grid) == grid.steps
+        self.solving = Solving(scenario.solver, open_loop)
+        self.steps_done = 0
+        self.outcomes: list[Outcome] = []
+        self.forecast: Window
+        """The window that is being planned."""
+
+        controller, strategy = scenario.control.controller, scenario.coordination
+        assert isinstance(controller, Controller)
+        assert isinstance(strategy, Strategy)
+        self.hubs = {
+            name: HubAgent(self, name, parts_of(graph, name), controller, inputs, self.solving)
+            for name in names_of(graph, HUB)
+        }
+        self.operators = [UpstreamOperator(self, name, graph) for name in names_of(graph, UPSTREAM)]
+        self.limits = [limit for operator in self.operators for limit in operator.limits]
+        self.groups = [[self.hubs[name] for name in group] for group in coupled_groups(graph)]
+        """Hubs that affect each other, through links or a shared limit."""
+        self.agents_by_type[HubAgent].set("cooperating", strategy.cooperative)
+        self.execution = Execution(self.groups, self.limits, self.solving)
+        # Mesa 3.3 counts agents in a class attribute, which would keep every model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+        self._step_closed = self.clock.event()
+        self.clock.process(self._run_plant())
+        if any(hub.policy is None for hub in self.hubs.values()):
+            forecasts = ForecastService(inputs)
+            self.clock.process(self._issue_forecasts(forecasts))
+            self.clock.process(self._replan(forecasts, strategy))
+
+    def step(self) -> None:
+        if not self.running:
+            raise RuntimeError("The run has reached its end.")
+        self.clock.run(until=self._step_closed)
+        self._step_closed = self.clock.event()
+
+    def fixed_shares(self) -> Shares:
+        """Each hub's part of the shared upstream limits in the window, if it acts alone."""
+        return fixed_shares(self.limits, self.forecast)
+
+    def _issue_forecasts(self, forecasts: ForecastService) -> Process:
+        for steps in self.inputs.scenario.control.forecast_spans(self.inputs.grid):
+            yield self.clock.at_step(steps.start, Order.FORECAST)
+            forecasts.issue(steps)
+
+    def _replan(self, forecasts: ForecastService, strategy: Strategy) -> Process:
+        grid, plan = self.inputs.grid, strategy.start(self)
+        for step in range(0, grid.steps, self.inputs.scenario.control.replan_steps(grid)):
+            yield self.clock.at_step(step, Order.REPLAN)
+            self.forecast = forecasts.window(step)
+            self.agents_by_type[HubAgent].do("observe", self.forecast)
+            outcome = plan()
+            if isinstance(outcome, Iterator):
+                outcome = yield from outcome
+            self.outcomes.append(outcome or Outcome())
+
+    def _run_plant(self) -> Process:
+        inputs = self.inputs
+        for step in range(inputs.grid.steps):
+            yield self.clock.at_step(step + 1, Order.PLANT)
+            signals = inputs.true_signals(range(step, step + 1))
+            self.execution.step(Window(inputs.grid, step, 1, signals, inputs.signal_rows))
+            self.steps_done = step + 1
+            self.running = self.steps_done < inputs.grid.steps
+            self._step_closed.succeed()

@@ -1,0 +1,99 @@
+"""Executing one step of the whole district against the true series."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from agents.hub import HubAgent, contradiction
+from agents.logbook import Note
+from agents.ports import RECEIVE, SEND
+from agents.solving.discrete import Solving
+from agents.solving.program import NEGLIGIBLE
+from agents.upstream import SharedLimit, Shares
+from agents.window import Window
+from cosim.joint import JointProblem
+from scenarios.timegrid import Floats
+
+
+class Execution:
+    """Each hub balances itself. Only if that fails do the hubs coupled to it balance together."""
+
+    def __init__(
+        self, groups: list[list[HubAgent]], limits: list[SharedLimit], solving: Solving
+    ) -> None:
+        self._groups = [_Group(hubs, limits, solving) for hubs in groups]
+        self.joint_steps = 0
+
+    def step(self, truth: Window) -> None:
+        self.joint_steps += any([group.step(truth) for group in self._groups])  # noqa: C419
+
+
+class _Group:
+    def __init__(self, hubs: list[HubAgent], limits: list[SharedLimit], solving: Solving) -> None:
+        self._hubs = {hub.name: hub for hub in hubs}
+        self._limits = [each for each in limits if each.own_limits_kw.keys() & self._hubs]
+        self._solving = solving
+        self._joint: dict[tuple[str, ...], JointProblem] = {}
+
+        counts = [len(hub.plant.layout.variables) for hub in hubs]
+        offset = dict(zip(self._hubs, np.cumsum([0, *counts])[:-1].tolist(), strict=True))
+        ends = [
+            offset[name] + self._hubs[name].plant.layout.place[link, way]
+            for hub in hubs
+            for link, end in hub.links.items()
+            for name, way in ((hub.name, SEND), (end.neighbour, RECEIVE))
+        ]
+        self._sent, self._received = np.array(ends, dtype=np.intp).reshape(-1, 2).T
+
+    def step(self, truth: Window) -> bool:
+        """Whether the hubs had to balance together."""
+        hubs = list(self._hubs.values())
+        for hub in hubs:
+            hub.measure(truth)
+        shares = self._shares(truth)
+        values: dict[str, Floats | None] = {}
+        together = not self._links_agree()
+        for hub in hubs:
+            values[hub.name], sound = hub.balance(shares[hub.name])
+            together |= not sound and hub.cooperating and len(hubs) > 1
+        if together:
+            values |= self._balance_together([hub for hub in hubs if hub.cooperating], truth)
+        for hub in hubs:
+            if (settled := values[hub.name]) is None:
+                raise contradiction([hub], truth)
+            hub.execute(settled)
+        return together
+
+    def _links_agree(self) -> bool:
+        intended = np.concatenate([hub.intended for hub in self._hubs.values()])
+        apart_kw = np.abs(intended[self._sent] - intended[self._received])
+        return bool(apart_kw.max(initial=0) <= NEGLIGIBLE)
+
+    def _shares(self, truth: Window) -> Shares:
+        shares: Shares = defaultdict(dict)
+        for limit in self._limits:
+            users = (self._hubs[name] for name in limit.own_limits_kw)
+            planned_kw = {
+                hub.name: np.array([hub.intended_kw(limit.key)]) for hub in users if hub.cooperating
+            }
+            for name, share_kw in limit.shares(truth, planned_kw).items():
+                shares[name][limit.key] = share_kw
+        return shares
+
+    def _balance_together(self, hubs: list[HubAgent], truth: Window) -> dict[str, Floats]:
+        names = tuple(hub.name for hub in hubs)
+        if names not in self._joint:
+            plants = [hub.plant for hub in hubs]
+            self._joint[names] = JointProblem(hubs, plants, self._limits, self._solving)
+        solution = self._joint[names].solve([hub.plant_problem({}) for hub in hubs], truth)
+        if solution is None:
+            raise contradiction(hubs, truth)
+        for hub, values in zip(hubs, solution, strict=True):
+            for link, end in hub.links.items():
+                sent_kw = float(values[hub.plant.layout.place[link, SEND]])
+                if abs(change_kw := sent_kw - hub.intended_kw((link, SEND))) > NEGLIGIBLE:
+                    kind = "exchange_changed_kw"
+                    hub.logbook.note(
+                        Note(truth.first_step, link, end.link.carrier, kind, change_kw)
+                    )
+        return dict(zip(names, solution, strict=True))

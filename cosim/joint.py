@@ -1,0 +1,87 @@
+"""Several hubs' problems as one: links join them, and they share upstream limits."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from agents.hub import HubAgent
+from agents.optimization.layout import Key, Layout
+from agents.ports import RECEIVE, SEND
+from agents.solving.discrete import Solving
+from agents.solving.program import NO_INDICES, Numbers, Structure, sum_rows
+from agents.solving.ranked import RankedSolver
+from agents.solving.stack import Stack
+from agents.upstream import SharedLimit
+from agents.window import Window
+from scenarios.timegrid import Floats, Indices
+
+
+class HubProblem(Protocol):
+    """A hub's optimizer or its plant."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def structure(self) -> Structure: ...
+
+    def describe(self, column: int) -> str: ...
+
+
+class JointProblem:
+    """A link to a hub outside the group is closed, and such hubs keep their fixed shares."""
+
+    def __init__(
+        self,
+        hubs: Sequence[HubAgent],
+        problems: Sequence[HubProblem],
+        limits: Sequence[SharedLimit],
+        solving: Solving,
+    ) -> None:
+        self._problems = problems
+        self._place = {hub.name: place for place, hub in enumerate(hubs)}
+        self._offsets = np.cumsum([0, *(each.structure.columns for each in problems)])
+        twins, closed = [NO_INDICES.reshape(0, 2)], [NO_INDICES]
+        for hub in hubs:
+            for link, end in hub.links.items():
+                sent = self._columns(hub.name, (link, SEND))
+                if end.neighbour in self._place:
+                    received = self._columns(end.neighbour, (link, RECEIVE))
+                    twins.append(np.column_stack([sent, received]))
+                else:
+                    closed += [sent, self._columns(hub.name, (link, RECEIVE))]
+        self._stack = stack = Stack([each.structure for each in problems], np.concatenate(twins))
+        self._closed = stack.merged[np.concatenate(closed)]
+
+        self._limits = [each for each in limits if each.own_limits_kw.keys() & self._place]
+        sums: list[Indices] = []
+        for limit in self._limits:
+            users = [hub for hub in limit.own_limits_kw if hub in self._place]
+            sums += list(
+                stack.merged[np.column_stack([self._columns(h, limit.key) for h in users])]
+            )
+        totals = sum_rows(sums)
+        self._totals = Numbers(
+            row_lower=np.full(totals.rows, -np.inf), entries=np.ones(len(totals.entry_rows))
+        )
+        self._solver = RankedSolver(stack.structure.extended(totals), solving, self._describe)
+
+    def solve(self, per_hub: Sequence[Numbers], window: Window) -> list[Floats] | None:
+        """Each hub's part of the joint optimum."""
+        numbers = self._stack.numbers(per_hub)
+        numbers.upper[self._closed] = 0.0
+        if self._limits:
+            most_kw = np.concatenate([each.left_for(self._place, window) for each in self._limits])
+            numbers = numbers.extended(self._totals._replace(row_upper=most_kw))
+        answer = self._solver.solve(numbers)
+        return None if answer is None else self._stack.split(answer.values)
+
+    def _columns(self, hub: str, key: Key) -> Indices:
+        place = self._place[hub]
+        span = self._problems[place].layout.columns(key)
+        return np.arange(span.start, span.stop) + int(self._offsets[place])
+
+    def _describe(self, column: int) -> str:
+        place, own_column = self._stack.origin(column)
+        return self._problems[place].describe(own_column)

@@ -1,0 +1,56 @@
+"""From whatever the user names or builds to checked inputs."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import agents.controllers
+import agents.devices
+import agents.forecasts  # noqa: F401  (importing these registers the built-in kinds)
+import cosim.coordination  # noqa: F401
+from agents.forecasts.service import ForecastService
+from scenarios.document import Document
+from scenarios.inputs import Inputs
+from scenarios.loading import check_document, open_document
+from scenarios.overrides import apply_overrides
+from scenarios.problems import InputError
+from scenarios.schema import Scenario
+
+Source = Scenario | Mapping[str, Any] | str | Path
+"""A scenario, its keys as plain data, its file, or the name of a bundled example."""
+
+
+def load(source: Source, *, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario, series included. `overrides` sets keys, as `--set` does."""
+    return prepare(source, overrides).scenario
+
+
+def prepare(source: Source, overrides: Mapping[str, Any] | None = None) -> Inputs:
+    if isinstance(source, Scenario):
+        document = Document(source.model_dump())
+    elif isinstance(source, Mapping):
+        document = Document(copy.deepcopy(dict(source)))
+    else:
+        document = open_document(source)
+    apply_overrides(document, overrides or {})
+    inputs = check_document(document)
+    try:
+        ForecastService(inputs)
+        if inputs.scenario.solver.name != "highs":
+            from agents.solving.other_solvers import check_solver
+
+            check_solver(inputs.scenario.solver.name)
+    except InputError as error:
+        raise InputError(*map(document.locate, error.problems)) from None
+    return inputs
+
+
+def with_choices(
+    overrides: Mapping[str, Any] | None, strategy: str | None, seed: int | None
+) -> dict[str, Any]:
+    """The strategy comes first, so that the overrides can set its options."""
+    choices = {"coordination.strategy": strategy, "seed": seed}
+    return {key: value for key, value in choices.items() if value is not None} | {
+        **(overrides or {})
+    }

@@ -1,0 +1,63 @@
+"""The names that `cosim` offers."""
+
+from agents.controllers import Controller, Observation, Policy, SetPoints
+from agents.devices import Converter, Demand, Device, Dump, Renewable, Storage
+from agents.forecasts import Forecaster, Predict
+from agents.hub import HubAgent
+from agents.optimization.block import Block
+from agents.optimization.layout import State
+from agents.solving.program import Rank, SolverError
+from agents.window import Window
+from cosim.coordination import Outcome, Planner, Strategy
+from cosim.district import District
+from cosim.loading import load
+from cosim.pyomo_model import window_model
+from cosim.results.result import Result, read_result
+from cosim.simulation import run
+from networks.graph import build_graph
+from scenarios.inputs import Inputs
+from scenarios.problems import InputError, Problem
+from scenarios.registry import register
+from scenarios.schema import Scenario
+from scenarios.sources import Series
+from scenarios.values import Amount, Efficiency, Price
+
+__all__ = [
+    "Amount",
+    "Block",
+    "Controller",
+    "Converter",
+    "Demand",
+    "Device",
+    "District",
+    "Dump",
+    "Efficiency",
+    "Forecaster",
+    "HubAgent",
+    "InputError",
+    "Inputs",
+    "Observation",
+    "Outcome",
+    "Planner",
+    "Policy",
+    "Predict",
+    "Price",
+    "Problem",
+    "Rank",
+    "Renewable",
+    "Result",
+    "Scenario",
+    "Series",
+    "SetPoints",
+    "SolverError",
+    "State",
+    "Storage",
+    "Strategy",
+    "Window",
+    "build_graph",
+    "load",
+    "read_result",
+    "register",
+    "run",
+    "window_model",
+]

@@ -1,0 +1,80 @@
+"""The result of a run, in memory or read from its folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.folder import MANIFEST, SUMMARY, damaged, listed_files, read_json, write_folder
+from scenarios.problems import InputError, Problem
+from scenarios.schema import FORMAT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """All tables are long: one row for each time, hub, device and label. Times are in UTC."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, bytes]
+    """The resolved scenario and copies of its input files, by their names in the folder."""
+    about: dict[str, Any]
+    """The seed, the versions used and the time taken."""
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """`time, hub, device, carrier, power_kw`, positive into the hub's balance."""
+        return self.tables["flows"]
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """`time, hub, device, quantity, value`. Levels are those at the step's end."""
+        return self.tables["states"]
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """`time, hub, device, kind, cost`. Revenue is negative."""
+        return self.tables["costs"]
+
+    @property
+    def emissions(self) -> pd.DataFrame:
+        """`time, hub, device, pollutant, mass_kg`."""
+        return self.tables["emissions"]
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """`time, hub, device, carrier, kind, amount`: everything that had to be given up."""
+        return self.tables["events"]
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write a result folder. An earlier result there is replaced only with `force`."""
+        path = Path(folder).expanduser()
+        write_folder(path, self.summary, self.tables, self.files, self.about, force)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Result of '{summary['name']}': {summary['total_cost']:,.2f} {summary['currency']}, "
+            f"{summary['unserved_kwh']:,.1f} kWh unserved, {len(summary['warnings'])} warnings>"
+        )
+
+
+def read_result(folder: str | Path) -> Result:
+    """The result that `cosim run --out` or `Result.save` wrote."""
+    folder = Path(folder).expanduser()
+    summary = read_json(folder / SUMMARY)
+    if summary.get("format") != FORMAT:
+        cause = f"this version of hub-cosim reads format {FORMAT}, not {summary.get('format')}"
+        raise InputError(Problem(cause, "Upgrade hub-cosim.", str(folder / SUMMARY)))
+    about = read_json(folder / MANIFEST)
+    tables, files = {}, {}
+    for name in listed_files(folder, about):
+        try:
+            if name.endswith(".parquet") and "/" not in name:
+                tables[name.removesuffix(".parquet")] = pd.read_parquet(folder / name)
+            elif name not in (SUMMARY, MANIFEST):
+                files[name] = (folder / name).read_bytes()
+        except (OSError, ValueError) as error:
+            raise damaged(folder / name, error) from None
+    return Result(summary, tables, files, {key: about[key] for key in about if key != "files"})

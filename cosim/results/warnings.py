@@ -1,0 +1,45 @@
+"""The events table in sentences that name hub, carrier, time and amount."""
+
+import pandas as pd
+
+from scenarios.timegrid import TimeGrid
+
+_SENTENCES = {
+    "unserved_kw": "{energy} kWh of {carrier} for '{device}' went unserved {when}, up to {peak} kW",
+    "spilled_kw": "{energy} kWh of {carrier} had nowhere to go and was spilled {when}, "
+    "up to {peak} kW",
+    "below_minimum_kwh": "the {carrier} store '{device}' could not be charged and sank up to "
+    "{peak} kWh below min_kwh {when}",
+    "tripped": "'{device}' lacked {carrier} and was off within its minimum up time {when}",
+    "final_level_out_of_reach_kwh": "the final level of the {carrier} store '{device}' was out of "
+    "reach by up to {peak} kWh when planning {when}",
+    "final_level_missed_kwh": "the {carrier} store '{device}' ends {peak} kWh below its final "
+    "level, after the step at {first}",
+    "exchange_changed_kw": "the {carrier} sent on '{device}' differed from what was agreed {when}, "
+    "by up to {peak} kW",
+}
+_OTHERWISE = "'{device}' ({carrier}) needed its slack '{kind}' {when}, up to {peak}"
+
+
+def describe_events(events: pd.DataFrame, grid: TimeGrid) -> list[str]:
+    """One sentence for each kind of event at each device, the gravest kinds first."""
+    order = {kind: place for place, kind in enumerate(_SENTENCES)}
+    sentences = []
+    for keys, rows in events.groupby(["kind", "hub", "device", "carrier"], sort=False):
+        kind, hub, device, carrier = map(str, keys)
+        first = grid.label((rows["time"].min() - grid.start) // grid.step)
+        text = _SENTENCES.get(kind, _OTHERWISE).format(
+            kind=kind,
+            device=device,
+            carrier=carrier,
+            first=first,
+            when=f"at {first}" if len(rows) == 1 else f"in {len(rows)} steps, first at {first}",
+            energy=_amount(rows["amount"].sum() * grid.step_h),
+            peak=_amount(rows["amount"].abs().max()),
+        )
+        sentences.append((order.get(kind, len(order)), f"At hub '{hub}', {text}."))
+    return [text for _, text in sorted(sentences, key=lambda each: each[0])]
+
+
+def _amount(number: float) -> str:
+    return f"{number:,.1f}".removesuffix(".0") if number >= 1 else f"{number:.2g}"

@@ -1,0 +1,111 @@
+"""The district as a NetworkX graph, from which the simulation takes its topology.
+
+Nodes are `("hub", name)` and `("upstream", name)`. Edges are links, keyed by their names, and
+connections, keyed by their upstream network's. Attributes are the scenario's keys, plus `kind`.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from scenarios.problems import InputError, Problem
+from scenarios.schema import Connection, Link, Scenario, Upstream
+
+Node = tuple[str, str]
+if TYPE_CHECKING:
+    DistrictGraph = nx.MultiGraph[Node]
+else:
+    DistrictGraph = nx.MultiGraph
+
+HUB = "hub"
+UPSTREAM = "upstream"
+LINK = "link"
+CONNECTION = "connection"
+
+
+def build_graph(scenario: Scenario) -> DistrictGraph:
+    """The scenario's hubs, upstream networks, connections and links."""
+    graph = DistrictGraph(name=scenario.name)
+    for name, upstream in scenario.upstream.items():
+        graph.add_node((UPSTREAM, name), kind=UPSTREAM, **dict(upstream))
+    for name, hub in scenario.hubs.items():
+        own = {key: value for key, value in hub if key != "connections"}
+        graph.add_node((HUB, name), kind=HUB, **own | {"devices": dict(hub.devices)})
+        for network, connection in hub.connections.items():
+            graph.add_edge(
+                (HUB, name), (UPSTREAM, network), network, kind=CONNECTION, **dict(connection)
+            )
+    for name, link in scenario.links.items():
+        first, second = link.between
+        graph.add_edge((HUB, first), (HUB, second), name, kind=LINK, **dict(link))
+    return graph
+
+
+def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
+    """The `upstream`, `hubs` and `links` of a graph, which the user may have edited."""
+    for node in graph:
+        if not (isinstance(node, tuple) and len(node) == 2 and node[0] in (HUB, UPSTREAM)):
+            fix = "Nodes are ('hub', name) or ('upstream', name)."
+            raise InputError(Problem(f"the graph has the node {node!r}", fix))
+    upstream = {name: _keys(graph.nodes[UPSTREAM, name]) for name in names_of(graph, UPSTREAM)}
+    hubs = {
+        name: _keys(graph.nodes[HUB, name]) | {"connections": {}} for name in names_of(graph, HUB)
+    }
+    links: dict[str, Any] = {}
+    for one, other, key, attributes in graph.edges(keys=True, data=True):
+        (kind, name), (other_kind, other_name) = sorted((one, other))
+        if kind == other_kind == HUB and isinstance(key, str) and key not in links:
+            ends = attributes.get("between", ())
+            between = ends if {*ends} == {name, other_name} else (one[1], other[1])
+            links[key] = _keys(attributes) | {"between": between}
+        elif kind != other_kind and other_name not in hubs[name]["connections"]:
+            hubs[name]["connections"][other_name] = _keys(attributes)
+        else:
+            fix = (
+                "Give each link a name of its own as its key, and connect a hub to a network once."
+            )
+            raise InputError(
+                Problem(f"the graph's edge {one} - {other} ({key!r}) is not valid", fix)
+            )
+    return {"upstream": upstream, "hubs": hubs, "links": links}
+
+
+def _keys(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key != "kind"}
+
+
+def names_of(graph: DistrictGraph, kind: str) -> list[str]:
+    return [name for node_kind, name in graph if node_kind == kind]
+
+
+def upstream_at(graph: DistrictGraph, name: str) -> Upstream:
+    return Upstream.model_construct(**_keys(graph.nodes[UPSTREAM, name]))
+
+
+def connections_at(graph: DistrictGraph, node: Node) -> Iterator[tuple[str, Connection]]:
+    """The connections of a hub or an upstream network, each with the name of its far end."""
+    for _, (_, name), attributes in graph.edges(node, data=True):
+        if attributes["kind"] == CONNECTION:
+            yield name, Connection.model_construct(**_keys(attributes))
+
+
+def links_at(graph: DistrictGraph, hub: str) -> Iterator[tuple[str, Link]]:
+    """A hub's links by name, in an order that does not depend on how the graph was built."""
+    edges = graph.edges((HUB, hub), keys=True, data=True)
+    for _, _, name, attributes in sorted(edges, key=lambda edge: edge[2]):
+        if attributes["kind"] == LINK:
+            yield name, Link.model_construct(**_keys(attributes))
+
+
+def coupled_groups(graph: DistrictGraph) -> list[list[str]]:
+    """Groups of hubs that affect each other, through links or a shared upstream limit."""
+
+    def couples(node: Node) -> bool:
+        limits = (graph.nodes[node].get(key) for key in ("max_import_kw", "max_export_kw"))
+        return node[0] == HUB or any(limit is not None for limit in limits)
+
+    hubs = names_of(graph, HUB)
+    components = nx.connected_components(nx.subgraph_view(graph, filter_node=couples))
+    groups = ([hub for hub in hubs if (HUB, hub) in component] for component in components)
+    return [group for group in groups if group]

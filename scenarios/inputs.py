@@ -1,0 +1,74 @@
+"""A checked scenario together with its data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.problems import KeyPath, Problem, dotted
+from scenarios.schema import Scenario
+from scenarios.sources import Series, Sources
+from scenarios.timegrid import Floats
+from scenarios.values import SeriesValue, Varying, varying_values
+
+_ABOVE_ZERO = 1e-3  # keeps a forecast of an efficiency, which is divided by, off zero
+
+
+class Inputs:
+    """Turns the series, true or forecast, into signals: one for each varying value."""
+
+    def __init__(self, scenario: Scenario, sources: Sources, warnings: list[Problem]) -> None:
+        self.scenario = scenario
+        self.sources = sources
+        self.grid = scenario.time.grid
+        self.warnings = [str(warning) for warning in warnings]
+        self.warnings += [text for table in sources.tables.values() for text in table.warnings]
+
+        by_name: dict[str, Series] = {}
+        values = list(varying_values(scenario))
+        names = [self._enter_series(by_name, path, value) for path, value in values]
+        self.series = list(by_name.values())
+        position = {name: index for index, name in enumerate(by_name)}
+        self.signal_rows = {id(value): index for index, (_, value) in enumerate(values)}
+        """The row that each varying value, by its `id`, has in the arrays of signals."""
+        self._series_of = np.array([position[name] for name in names], dtype=np.intp)
+        transforms = [
+            self._transform(value, by_name[name])
+            for (_, value), name in zip(values, names, strict=True)
+        ]
+        self._scale, self._offset, self._lowest, self._highest = (
+            np.array(transforms).reshape(-1, 4).T[:, :, None]
+        )
+        whole_run = range(self.grid.steps)
+        self._truth = np.array([each.at(whole_run) for each in self.series]).reshape(
+            -1, self.grid.steps
+        )
+
+    def _enter_series(self, by_name: dict[str, Series], path: KeyPath, value: Varying) -> str:
+        found = self.sources.find(value.series) if isinstance(value, SeriesValue) else None
+        name = ".".join(found) if found else dotted(path)
+        if name not in by_name:
+            data = self.sources.data(value)
+            assert data is not None
+            column = found[1] if found else name
+            by_name[name] = Series(name, column, data, self.sources.history_steps)
+        if value.range.capped_at_peak:
+            by_name[name] = replace(by_name[name], capped_at_peak=True)
+        return name
+
+    def _transform(self, value: Varying, series: Series) -> tuple[float, float, float, float]:
+        scale, offset = (value.scale, value.offset) if isinstance(value, SeriesValue) else (1, 0)
+        lowest = value.range.lowest
+        if value.range.lowest_excluded:
+            least_true = float((series.at(range(self.grid.steps)) * scale + offset).min())
+            lowest = min(lowest + _ABOVE_ZERO, least_true)
+        return scale, offset, lowest, value.range.highest
+
+    def signals(self, series_values: Floats) -> Floats:
+        """Signals by step from series by step, kept within what each value may be."""
+        signals = series_values[self._series_of] * self._scale + self._offset
+        return np.minimum(
+            np.maximum(signals, self._lowest, out=signals), self._highest, out=signals
+        )
+
+    def true_signals(self, steps: range) -> Floats:
+        return self.signals(self._truth[:, steps.start : steps.stop])

@@ -1,0 +1,134 @@
+"""The pluggable parts of a scenario, and how a class gets its name there."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
+
+from scenarios.problems import Problem, closest, suggest
+from scenarios.spec import Spec, all_invalid, invalid
+
+
+class Pluggable(Spec):
+    """A member of a family of classes, which a scenario chooses from by one key."""
+
+    chosen_by: ClassVar[str]
+    default_choice: ClassVar[str | None] = None
+    members: ClassVar[dict[str, type["Pluggable"]]]
+    registered_as: ClassVar[str] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_itself(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and cls.chosen_by not in keys:
+            keys[cls.chosen_by] = cls.registered_as
+        return keys
+
+    @classmethod
+    def choose(cls, written: Any, info: ValidationInfo) -> "Pluggable":
+        """Validate `written` as the member that it names."""
+        if isinstance(written, Pluggable):
+            written = written.model_dump()
+        elif cls.default_choice and (written is None or isinstance(written, str)):
+            written = {cls.chosen_by: written or cls.default_choice}
+        if not isinstance(written, dict):
+            return cls.model_validate(written, context=info.context)
+        name = written.get(cls.chosen_by, cls.default_choice)
+        if name is None:
+            raise cls._unnamed(written)
+        if not isinstance(name, str) or name not in cls.members:
+            cause = f"unknown {cls.chosen_by} '{name}'"
+            fix = suggest(str(name), cls.members)
+            raise all_invalid([Problem(cause, fix, path=(cls.chosen_by,))])
+        return cls.members[name].model_validate(written, context=info.context)
+
+    @classmethod
+    def _unnamed(cls, written: dict[str, Any]) -> Exception:
+        if misspelt := closest(cls.chosen_by, map(str, written)):
+            fix = f"Did you mean '{cls.chosen_by}'?"
+            return all_invalid([Problem(f"unknown key '{misspelt}'", fix, path=(misspelt,))])
+        return invalid(
+            f"'{cls.chosen_by}' is missing",
+            f"Add it ({', '.join(cls.members)}), or, if these keys belong to the entry above, "
+            "indent them further.",
+        )
+
+
+def _written_out(member: Pluggable) -> dict[str, Any]:
+    return member.model_dump()
+
+
+class DeviceSpec(Pluggable):
+    """What a scenario says of a device."""
+
+    chosen_by = "type"
+    members: ClassVar[dict[str, type[Pluggable]]] = {}
+
+    type: str = ""
+
+    def carriers(self) -> tuple[str, ...]:
+        """The carriers that the device takes or gives."""
+        raise NotImplementedError
+
+
+class ForecastSpec(Pluggable):
+    """What a scenario says of a forecast method."""
+
+    chosen_by = "method"
+    default_choice = "perfect"
+    members: ClassVar[dict[str, type[Pluggable]]] = {}
+
+    method: str = ""
+    series: dict[str, "AnyForecast"] = {}  # noqa: RUF012
+    """Other methods for single series, by TABLE.COLUMN or by the key path of a written value."""
+
+
+class ControllerSpec(Pluggable):
+    """What a scenario says of a controller."""
+
+    chosen_by = "type"
+    default_choice = "mpc"
+    members: ClassVar[dict[str, type[Pluggable]]] = {}
+
+    type: str = ""
+
+
+class StrategySpec(Pluggable):
+    """What a scenario says of a coordination strategy."""
+
+    chosen_by = "strategy"
+    default_choice = "central"
+    members: ClassVar[dict[str, type[Pluggable]]] = {}
+
+    strategy: str = ""
+
+
+_WRITTEN_OUT = PlainSerializer(_written_out)
+AnyDevice = Annotated[DeviceSpec, PlainValidator(DeviceSpec.choose), _WRITTEN_OUT]
+AnyForecast = Annotated[ForecastSpec, PlainValidator(ForecastSpec.choose), _WRITTEN_OUT]
+AnyController = Annotated[ControllerSpec, PlainValidator(ControllerSpec.choose), _WRITTEN_OUT]
+AnyStrategy = Annotated[StrategySpec, PlainValidator(StrategySpec.choose), _WRITTEN_OUT]
+ForecastSpec.model_rebuild()
+
+FAMILIES: tuple[type[Pluggable], ...] = (DeviceSpec, ForecastSpec, ControllerSpec, StrategySpec)
+
+Member = TypeVar("Member", bound=type[Pluggable])
+
+
+def register(name: str) -> Callable[[Member], Member]:
+    """Class decorator: let scenarios choose a device, forecaster, controller or strategy by name."""
+
+    def enter(member: Member) -> Member:
+        holder = member.members.get(name)
+        # Running a notebook cell again defines the same class anew, which is no clash.
+        if holder is not None and _full_name(holder) != _full_name(member):
+            raise ValueError(f"'{name}' already names {_full_name(holder)}. Choose another name.")
+        member.registered_as = name
+        member.members[name] = member
+        return member
+
+    return enter
+
+
+def _full_name(member: type[Pluggable]) -> str:
+    return f"{member.__module__}.{member.__qualname__}"

@@ -1,0 +1,257 @@
+"""Scenario format 1."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from scenarios.problems import suggest
+from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
+from scenarios.spec import Name, Number, Share, Spec, TimeZone, invalid
+from scenarios.tables import ReadOptions
+from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
+from scenarios.values import Amount, Efficiency, Price
+
+FORMAT = 1
+SPILL = "(spill)"
+"""The `device` under which results list energy that had nowhere to go."""
+
+
+def _existing_file(written: Path, info: ValidationInfo) -> Path:
+    folder = info.context.folder if info.context is not None else Path()
+    path = folder / written.expanduser()
+    if not path.is_file():
+        # A scenario written on Windows should run elsewhere too.
+        path = folder / str(written).replace("\\", "/")
+    if not path.is_file():
+        neighbours = sorted(each.name for each in path.parent.glob("*") if each.is_file())
+        hint = suggest(path.name, neighbours) if neighbours else ""
+        raise invalid(f"there is no file {path}", f"Paths start at the scenario's folder. {hint}")
+    return path.resolve()
+
+
+InputFile = Annotated[Path, AfterValidator(_existing_file)]
+EmptyIfLeftBlank = BeforeValidator(lambda entries: {} if entries is None else entries)
+
+
+def _whole_steps(duration: timedelta, step: timedelta | None) -> timedelta:
+    if step is not None and duration % step:
+        fitting = format_duration(-(-duration // step) * step)
+        raise invalid(
+            f"{format_duration(duration)} is not a whole number of {format_duration(step)} steps",
+            f"Use {fitting}, for example.",
+        )
+    return duration
+
+
+def _check_defined(name: str, section: str, kind: str, info: ValidationInfo) -> str:
+    defined = info.context.names.get(section) if info.context is not None else None
+    if defined is not None and name not in defined:
+        raise invalid(f"unknown {kind} '{name}'", suggest(name, defined))
+    return name
+
+
+HubName = Annotated[
+    str, AfterValidator(lambda name, info: _check_defined(name, "hubs", "hub", info))
+]
+UpstreamName = Annotated[
+    str,
+    AfterValidator(lambda name, info: _check_defined(name, "upstream", "upstream network", info)),
+]
+
+
+class Time(Spec):
+    """When the run takes place."""
+
+    timezone: TimeZone = "UTC"
+    start: datetime
+    """Local to `timezone`, unless it carries an offset."""
+    step: Period
+    duration: Period
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _iso_time(cls, written: Any) -> datetime:
+        try:
+            text = written.isoformat() if isinstance(written, date) else str(written).strip()
+            start = datetime.fromisoformat(text)
+        except ValueError:
+            raise invalid(f"'{written}' is not a time", "Write it as 2023-03-06T00:00.") from None
+        if not 1700 <= start.year <= 2150 or start.microsecond:
+            raise invalid(f"'{written}' is out of range", "Use whole seconds, from 1700 to 2150.")
+        return start
+
+    @field_validator("start")
+    @classmethod
+    def _happens_once(cls, start: datetime, info: ValidationInfo) -> datetime:
+        if start.tzinfo is None and "timezone" in info.data:
+            zone = ZoneInfo(info.data["timezone"])
+            first, second = (start.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+            if first.utcoffset() != second.utcoffset():
+                raise invalid(
+                    f"the clocks in {zone.key} skip or repeat {start:%Y-%m-%d %H:%M}",
+                    f"Add the offset you mean, as in {first.isoformat(timespec='minutes')}.",
+                )
+        return start
+
+    @field_validator("duration")
+    @classmethod
+    def _fits_the_step(cls, duration: timedelta, info: ValidationInfo) -> timedelta:
+        return _whole_steps(duration, info.data.get("step"))
+
+    @property
+    def grid(self) -> TimeGrid:
+        start = self.start.replace(tzinfo=self.start.tzinfo or ZoneInfo(self.timezone))
+        return TimeGrid(start.astimezone(UTC), self.step, self.duration // self.step, self.timezone)
+
+
+class SeriesFile(ReadOptions):
+    """A file of time series, and how to read it."""
+
+    file: InputFile
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_path(cls, written: Any) -> Any:
+        return {"file": written} if isinstance(written, str | Path) else written
+
+
+class Control(Spec):
+    """How far ahead hubs plan, how often, and on what forecasts."""
+
+    horizon: Period | None = None
+    """Default: 24h, rounded up to whole steps."""
+    replan_every: Period | None = None
+    """Default: one step."""
+    forecast_every: Period | None = None
+    """How often a new forecast is issued. Default: at every replanning."""
+    forecast: AnyForecast = Field(default={}, validate_default=True)
+    controller: AnyController = Field(default={}, validate_default=True)
+
+    @field_validator("horizon", "replan_every", "forecast_every")
+    @classmethod
+    def _fits_the_step(cls, period: timedelta | None, info: ValidationInfo) -> timedelta | None:
+        grid = info.context.grid if info.context is not None else None
+        if period is None or grid is None:
+            return period
+        _whole_steps(period, grid.step)
+        if info.field_name == "replan_every" and "horizon" in info.data:
+            horizon = info.data["horizon"] or DAY
+            if grid.steps_in(horizon) < min(grid.steps_in(period), grid.steps):
+                raise invalid(
+                    f"a plan for {format_duration(horizon)} runs out before the next is made",
+                    f"Shorten this, or set control.horizon to {format_duration(period)} or more.",
+                )
+        return period
+
+    def window_steps(self, grid: TimeGrid) -> int:
+        return min(grid.steps_in(self.horizon or DAY), grid.steps)
+
+    def replan_steps(self, grid: TimeGrid) -> int:
+        return min(grid.steps_in(self.replan_every or grid.step), grid.steps)
+
+    def forecast_spans(self, grid: TimeGrid) -> Iterator[range]:
+        """For each forecast, the steps from its issue to the end of the last window that uses it."""
+        replan, window = self.replan_steps(grid), self.window_steps(grid)
+        every = grid.steps_in(self.forecast_every) if self.forecast_every else replan
+        for issued in range(0, grid.steps, every):
+            last_use = (min(issued + every, grid.steps) - 1) // replan * replan
+            if last_use >= issued:
+                yield range(issued, min(last_use + window, grid.steps))
+
+
+class SolverOptions(Spec):
+    """What solves the planning problems, and how closely."""
+
+    name: Name = "highs"
+    """`highs`, or any solver that Pyomo can reach, such as `gurobi_direct` or `cplex_direct`."""
+    mip_gap: Share | None = None
+    """How far from proven optimal, relatively, a window with on/off choices may be left."""
+    time_limit_s: Annotated[Number, Field(gt=0)] | None = None
+    """For each branch-and-bound search."""
+
+
+class Upstream(Spec):
+    """A network outside the district that hubs buy from and may sell to."""
+
+    carrier: Name
+    buy_price: Price
+    sell_price: Price | None = None
+    """Left out: no export."""
+    emissions_kg_per_kwh: Annotated[dict[Name, Price], EmptyIfLeftBlank] = {}
+    max_import_kw: Amount | None = None
+    """Shared by all hubs."""
+    max_export_kw: Amount | None = None
+    """Shared by all hubs."""
+
+
+class Connection(Spec):
+    """A hub's connection to an upstream network. Limits apply on the upstream side."""
+
+    max_import_kw: Amount | None = None
+    max_export_kw: Amount | None = None
+    efficiency: Efficiency = 1.0
+
+
+class Hub(Spec):
+    """One energy hub."""
+
+    connections: Annotated[dict[UpstreamName, Connection], EmptyIfLeftBlank] = {}
+    devices: Annotated[dict[Name, AnyDevice], EmptyIfLeftBlank] = {}
+
+
+class Link(Spec):
+    """A line or pipe between two hubs. It works both ways, one at a time."""
+
+    between: tuple[HubName, HubName]
+    carrier: Name
+    capacity_kw: Amount
+    """Applies to what is sent."""
+    efficiency: Efficiency = 1.0
+    fee_per_kwh: Price = 0.0
+    """Paid by the sender on what it sends."""
+
+    @field_validator("between", mode="before")
+    @classmethod
+    def _two_hubs(cls, ends: Any) -> Any:
+        if not isinstance(ends, list | tuple) or len(ends) != 2 or ends[0] == ends[1]:
+            raise invalid("a link joins two different hubs", "Write [one_hub, another_hub].")
+        return ends
+
+
+class Scenario(Spec):
+    """A district, the time it is simulated for and how it is controlled."""
+
+    format: Literal[1] = 1
+    name: Name = "district"
+    currency: Name = "EUR"
+    """A label. Prices are per kWh in it."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    time: Time
+    series: Annotated[dict[Name, SeriesFile], EmptyIfLeftBlank] = {}
+    control: Control = Field(default={}, validate_default=True)
+    coordination: AnyStrategy = Field(default={}, validate_default=True)
+    solver: SolverOptions = SolverOptions()
+    upstream: Annotated[dict[Name, Upstream], EmptyIfLeftBlank] = {}
+    hubs: Annotated[dict[Name, Hub], Field(min_length=1)]
+    links: Annotated[dict[Name, Link], EmptyIfLeftBlank] = {}
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _readable_format(cls, number: Any) -> int:
+        if str(number) != str(FORMAT):
+            raise invalid(
+                f"this version of hub-cosim reads format {FORMAT}, not {number}",
+                "Upgrade hub-cosim, or write format: 1.",
+            )
+        return FORMAT
