@@ -1,0 +1,23 @@
+"""How large a series file may be. A year by the minute has 0.5 million rows."""
+
+from scenarios.tables.findings import Findings
+
+MOST_BYTES = 200_000_000
+MOST_ROWS = 3_000_000
+MOST_COLUMNS = 10_000
+MOST_CELLS = 30_000_000
+
+
+def check_size(
+    findings: Findings, *, size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0
+) -> None:
+    """Refuse a file that is past a limit, before it is parsed."""
+    for count, limit, what in (
+        (size, MOST_BYTES, "bytes"),
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (cells, MOST_CELLS, "cells"),
+    ):
+        if count > limit:
+            cause = f"holds {count:,} {what}, more than the limit of {limit:,}"
+            raise findings.error(cause, "Keep only the columns and the period that you need.")
