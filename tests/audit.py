@@ -1,0 +1,275 @@
+"""Checks a result against its scenario, from the format's description alone.
+
+It imports nothing from the product. Costs and emissions are worked out again from the flows, each
+of which is read as running one way: energy burnt by running both ways shows up as a wrong level,
+link end or bill. To cover a new kind of device, add a function to `DEVICES`.
+"""
+
+from collections import defaultdict
+from itertools import groupby
+
+import numpy as np
+
+from true_values import TrueValues, hours
+
+SPILL = "(spill)"
+
+
+class AuditError(AssertionError):
+    """Lists everything that is wrong with a result."""
+
+
+def audit(scenario, result, folder="."):
+    """`scenario` is plain data, and `folder` is where its series files are."""
+    books = Books(scenario, result, folder)
+    for hub, entry in scenario["hubs"].items():
+        for name, device in entry.get("devices", {}).items():
+            DEVICES[device["type"]](Part(books, hub, name), device)
+        for name, connection in entry.get("connections", {}).items():
+            check_connection(Part(books, hub, name), connection, scenario["upstream"][name])
+        check_spills(Part(books, hub, SPILL))
+    for name, link in scenario.get("links", {}).items():
+        check_link([Part(books, hub, name) for hub in link["between"]], link)
+    for name, upstream in scenario.get("upstream", {}).items():
+        check_shared_limits(books, name, upstream)
+    check_balances(books)
+    check_ledger(books, "costs", books.costs)
+    check_ledger(books, "emissions", books.emissions)
+    check_summary(books, scenario["hubs"], result.summary)
+    if books.findings:
+        raise AuditError("\n".join(books.findings))
+
+
+class Books:
+    """The result's tables as arrays, and what the audit makes of them."""
+
+    def __init__(self, scenario, result, folder):
+        self.truth = TrueValues(scenario, folder)
+        self.findings = []
+        self.zero = np.zeros(len(self.truth.times))
+        self.tables = {
+            name: self._columns(name, getattr(result, name))
+            for name in ("flows", "states", "costs", "emissions")
+        }
+        self.events = defaultdict(self.zero.copy)
+        for row in result.events.itertuples():
+            step = self.truth.times.get_loc(row.time)
+            self.events[row.hub, row.device, row.kind][step] += row.amount
+        peak_kw = max((np.abs(each).max() for each in self.tables["flows"].values()), default=0)
+        self.tolerance = 1e-5 + 1e-8 * peak_kw
+        self.flows_checked = set()
+        self.costs, self.emissions, self.upstream_kw, self.energies = (
+            defaultdict(self.zero.copy) for _ in range(4)
+        )
+
+    def _columns(self, name, table):
+        rows = defaultdict(list)
+        for place, key in enumerate(zip(*(table[c] for c in table.columns[1:4]), strict=True)):
+            rows[key].append(place)
+        times = table["time"].to_numpy("datetime64[s]")
+        expected = self.truth.times.to_numpy("datetime64[s]")
+        values = table.iloc[:, 4].to_numpy()
+        for key, places in rows.items():
+            if not np.array_equal(times[places], expected):
+                raise AuditError(f"{name} of {key} do not have one row a step")
+        return {key: values[places] for key, places in rows.items()}
+
+    def require(self, holds, what):
+        if not np.all(holds):
+            self.findings.append(f"{what}, first in step {np.argmin(holds)}")
+
+    def equal(self, found, expected, what, slack=1):
+        self.require(np.abs(found - expected) <= slack * self.tolerance, what)
+
+    def within(self, found, lowest, highest, what):
+        self.require((found >= lowest - self.tolerance) & (found <= highest + self.tolerance), what)
+
+
+class Part:
+    """One device, connection or link end."""
+
+    def __init__(self, books, hub, name):
+        self.books, self.hub, self.name = books, hub, name
+        self.value, self.step_h = books.truth.of, books.truth.step_h
+
+    def flow(self, carrier):
+        self.books.flows_checked.add((self.hub, self.name, carrier))
+        return self.books.tables["flows"][self.hub, self.name, carrier]
+
+    def state(self, quantity):
+        return self.books.tables["states"][self.hub, self.name, quantity]
+
+    def event(self, kind):
+        return self.books.events[self.hub, self.name, kind]
+
+    def require(self, holds, what):
+        self.books.require(holds, f"{self.hub}.{self.name}: {what}")
+
+    def equal(self, found, expected, what):
+        self.books.equal(found, expected, f"{self.hub}.{self.name}: {what}", slack=10)
+
+    def within(self, found, lowest, highest, what):
+        self.books.within(found, lowest, highest, f"{self.hub}.{self.name}: {what}")
+
+    def pay(self, kind, amount):
+        self.books.costs[self.hub, self.name, kind] += amount
+
+    def count(self, figure, power_kw):
+        self.books.energies[self.hub, figure] += self.step_h * power_kw
+
+
+def check_demand(part, keys):
+    served, wanted = -part.flow(keys["carrier"]), part.value(keys, "power_kw")
+    part.within(served, 0, wanted, "served power is out of bounds")
+    part.equal(part.state("unserved_kw"), wanted - served, "unserved power is misstated")
+    part.equal(part.event("unserved_kw"), wanted - served, "unserved power is not reported")
+    part.pay(
+        "lost_load", part.step_h * (wanted - served) * part.value(keys, "value_of_lost_load", 10)
+    )
+    part.count("unserved_kwh", wanted - served)
+
+
+def check_renewable(part, keys):
+    given = part.flow(keys.get("carrier", "electricity"))
+    available = part.value(keys, "available_kw")
+    part.within(given, 0, available, "output is out of bounds")
+    part.count("curtailed_kwh", available - given)
+
+
+def check_dump(part, keys):
+    dumped = -part.flow(keys["carrier"])
+    part.within(dumped, 0, part.value(keys, "max_kw", np.inf), "dumped power is out of bounds")
+    part.pay("dumping", part.step_h * dumped * part.value(keys, "cost_per_kwh", 0))
+    part.count("dumped_kwh", dumped)
+
+
+def check_converter(part, keys):
+    taken, most = -part.flow(keys["input"]), part.value(keys, "max_input_kw")
+    part.within(taken, 0, most, "input is out of bounds")
+    for carrier in keys["outputs"]:
+        expected = taken * part.value(keys["outputs"], carrier)
+        part.equal(part.flow(carrier), expected, f"{carrier} does not follow the input")
+    if "commitment" in keys:
+        check_commitment(part, keys["commitment"], taken, most)
+
+
+def check_commitment(part, keys, taken, most):
+    on = part.state("on")
+    part.require(np.isin(on, (0, 1)), "is neither on nor off")
+    part.within(taken, on * most * part.value(keys, "min_load", 0), on * most, "breaks min_load")
+    part.pay("start", (np.diff(on, prepend=0) > 0) * part.value(keys, "start_cost", 0))
+    spells = [(is_on, len(list(steps))) for is_on, steps in groupby(on)]
+    end = 0
+    for is_on, length in spells[:-1]:  # the run's end may cut the last one short
+        end += length
+        key = "min_up" if is_on else "min_down"
+        excused = part.event("tripped")[end] > 0 if is_on else end == length
+        long_enough = length * part.step_h >= hours(keys.get(key, "0h"))
+        part.require(long_enough or excused, f"breaks {key} at step {end}")
+
+
+def check_storage(part, keys):
+    flow, level = part.flow(keys["carrier"]), part.state("level_kwh")
+    charge, discharge = np.maximum(-flow, 0), np.maximum(flow, 0)
+    part.within(charge, 0, part.value(keys, "max_charge_kw"), "charges too fast")
+    part.within(discharge, 0, part.value(keys, "max_discharge_kw"), "discharges too fast")
+    before = np.append(keys["initial_kwh"], level[:-1])
+    gain = charge * part.value(keys, "charge_efficiency")
+    drain = discharge / part.value(keys, "discharge_efficiency")
+    kept = (1 - keys.get("loss_per_hour", 0)) ** part.step_h
+    part.equal(level, before * kept + part.step_h * (gain - drain), "level does not follow flows")
+    lowest = np.maximum(keys.get("min_kwh", 0) - part.event("below_minimum_kwh"), 0)
+    part.within(level, lowest, keys["capacity_kwh"], "level is out of bounds")
+    missed = max(keys.get("final_kwh", keys["initial_kwh"]) - level[-1], 0)
+    part.equal(part.event("final_level_missed_kwh")[-1], missed, "final level is not reported")
+    part.pay("throughput", part.step_h * np.abs(flow) * part.value(keys, "throughput_cost", 0))
+
+
+DEVICES = {
+    "converter": check_converter,
+    "demand": check_demand,
+    "dump": check_dump,
+    "renewable": check_renewable,
+    "storage": check_storage,
+}
+
+
+def check_connection(part, keys, upstream):
+    flow, efficiency = part.flow(upstream["carrier"]), part.value(keys, "efficiency", 1)
+    bought, sold = np.maximum(flow, 0) / efficiency, np.maximum(-flow, 0) * efficiency
+    sells = "sell_price" in upstream
+    part.within(bought, 0, part.value(keys, "max_import_kw", np.inf), "imports too much")
+    most_sold = part.value(keys, "max_export_kw", np.inf) if sells else 0
+    part.within(sold, 0, most_sold, "exports too much")
+    part.equal(part.state("import_kw"), bought, "import is not the flow, one way")
+    part.pay("purchase", part.step_h * bought * part.value(upstream, "buy_price"))
+    if sells:
+        part.equal(part.state("export_kw"), sold, "export is not the flow, one way")
+        part.pay("sale", -part.step_h * sold * part.value(upstream, "sell_price"))
+    for pollutant in (factors := upstream.get("emissions_kg_per_kwh", {})):
+        mass = part.step_h * bought * part.value(factors, pollutant)
+        part.books.emissions[part.hub, part.name, pollutant] += mass
+    part.books.upstream_kw[part.name, "max_import_kw"] += bought
+    part.books.upstream_kw[part.name, "max_export_kw"] += sold
+
+
+def check_link(ends, keys):
+    for sender, receiver in (ends, ends[::-1]):
+        sent = np.maximum(-sender.flow(keys["carrier"]), 0)
+        arrived = np.maximum(receiver.flow(keys["carrier"]), 0)
+        sender.within(sent, 0, sender.value(keys, "capacity_kw"), "sends too much")
+        sender.equal(arrived, sent * sender.value(keys, "efficiency", 1), "link ends disagree")
+        sender.pay("link_fee", sender.step_h * sent * sender.value(keys, "fee_per_kwh", 0))
+
+
+def check_spills(part):
+    carriers = [key[2] for key in part.books.tables["flows"] if key[:2] == (part.hub, SPILL)]
+    spilled = part.books.zero.copy()
+    for carrier in carriers:
+        part.within(part.flow(carrier), -np.inf, 0, "energy comes from nowhere")
+        spilled -= part.flow(carrier)
+    part.equal(part.event("spilled_kw"), spilled, "spill is not reported")
+    part.count("spilled_kwh", spilled)
+
+
+def check_shared_limits(books, name, upstream):
+    for key in ("max_import_kw", "max_export_kw"):
+        most = books.truth.of(upstream, key, np.inf)
+        books.within(books.upstream_kw[name, key], 0, most, f"{name}: shared {key} is exceeded")
+
+
+def check_balances(books):
+    totals = defaultdict(books.zero.copy)
+    for (hub, name, carrier), flow in books.tables["flows"].items():
+        totals[hub, carrier] += flow
+        known = (hub, name, carrier) in books.flows_checked
+        books.require(known, f"{hub}.{name}: the scenario has no such flow of {carrier}")
+    for (hub, carrier), total in totals.items():
+        books.equal(total, 0, f"{hub}: the {carrier} balance does not close")
+
+
+def check_ledger(books, table, expected):
+    found = books.tables[table]
+    for key in sorted({*found, *expected}):
+        what = f"{'.'.join(key)}: {table} are wrong"
+        books.equal(found.get(key, 0), expected.get(key, 0), what, slack=100)
+
+
+def check_summary(books, hubs, summary):
+    def total(ledger, names, label=None):
+        mine = (key for key in ledger if key[0] in names and label in (None, key[-1]))
+        return sum(ledger[key].sum() for key in mine)
+
+    def check(figures, cost, names, where):
+        found = {"cost": (cost, total(books.costs, names))}
+        for key in ("unserved_kwh", "spilled_kwh", "dumped_kwh", "curtailed_kwh"):
+            found[key] = figures[key], total(books.energies, names, key)
+        for key in {*figures["emissions_kg"], *(key[-1] for key in books.emissions)}:
+            found[key] = figures["emissions_kg"][key], total(books.emissions, names, key)
+        for key, (stated, expected) in found.items():
+            what = f"summary of {where}: {key} is {stated}, not {expected}"
+            books.equal(stated, expected, what, slack=100)
+
+    check(summary, summary["total_cost"], hubs, "the district")
+    for hub in hubs:
+        check(summary["hubs"][hub], summary["hubs"][hub]["cost"], [hub], hub)

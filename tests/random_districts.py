@@ -1,0 +1,160 @@
+"""Hypothesis strategies for districts and for ways to control them."""
+
+from itertools import combinations
+
+from hypothesis import strategies as st
+
+from districts import converter, demand, link, renewable, scenario, storage
+from true_values import hours
+
+
+class _Dice:
+    """Draws round numbers, so that ties and exact limits are common."""
+
+    def __init__(self, draw, steps, size):
+        self.draw, self.steps, self.size = draw, steps, size
+
+    def pick(self, *choices):
+        return self.draw(st.sampled_from(choices))
+
+    def varying(self, *choices):
+        one = st.sampled_from(choices)
+        return self.draw(st.lists(one, min_size=self.steps, max_size=self.steps) | one)
+
+    def power(self, *choices):
+        return self.varying(*(self.size * each for each in choices))
+
+    def some(self, **keys):
+        return {key: make() for key, make in keys.items() if self.pick(True, False)}
+
+
+@st.composite
+def districts(draw, size=1, commitment=True):
+    """One to three hubs. `size` scales powers and energies. Some runs cross a clock change."""
+    step_min = draw(st.sampled_from([60, 15, 120, 360]))
+    dice = _Dice(draw, draw(st.integers(2, 8)), size)
+    names = ["a", "b", "c"][: dice.pick(2, 1, 3)]
+    links = {
+        f"{carrier}_{one}{other}": _link(dice, one, other, carrier)
+        for one, other in combinations(names, 2)
+        for carrier in dice.pick(["electricity"], ["heat"], ["electricity", "heat"], [])
+    }
+    return scenario(
+        {name: _hub(dice, commitment) for name in names},
+        _upstream(dice),
+        step=f"{step_min}min",
+        duration=f"{step_min * dice.steps}min",
+        start=dice.pick("2023-03-06T11:00", "2023-03-26T00:00", "2023-10-29T00:00"),
+        zone="Europe/Berlin",
+        links=links,
+    )
+
+
+def _upstream(dice):
+    grid = {"carrier": "electricity", "buy_price": dice.varying(0.3, 0.1, 0.6, 0, -0.2)}
+    grid |= dice.some(
+        sell_price=lambda: dice.varying(0.05, 0.4, 0, -0.1),
+        emissions_kg_per_kwh=lambda: {"co2": dice.varying(0.4, 0.1)},
+        max_import_kw=lambda: dice.power(80, 30, 200, 0),
+        max_export_kw=lambda: dice.power(40, 10, 0),
+    )
+    gas = {"carrier": "gas", "buy_price": dice.varying(0.05, 0.12)}
+    gas |= dice.some(
+        emissions_kg_per_kwh=lambda: {"co2": 0.2, "nox": 0.001},
+        max_import_kw=lambda: dice.power(300, 120, 20),
+    )
+    return {"grid": grid, "gas": gas}
+
+
+def _hub(dice, commitment):
+    devices = {"power": demand(dice.power(20, 50, 90, 0))}
+    devices |= dice.some(
+        heating=lambda: demand(dice.power(30, 70, 0), "heat", value_of_lost_load=dice.pick(10, 25)),
+        pv=lambda: renewable(dice.power(0, 40, 150)),
+        battery=lambda: _store(dice, "electricity"),
+        tank=lambda: _store(dice, "heat"),
+        chp=lambda: converter(
+            "gas", 150 * dice.size, commitment and _commitment(dice), electricity=0.35, heat=0.5
+        ),
+        boiler=lambda: converter("gas", dice.power(100, 40), heat=0.9),
+        heat_pump=lambda: converter(
+            "electricity",
+            25 * dice.size,
+            commitment and dice.pick(False, True) and _commitment(dice),
+            heat=dice.varying(3, 2.2),
+        ),
+        cooler=lambda: {
+            "type": "dump",
+            "carrier": "heat",
+            "max_kw": dice.power(100, 15),
+            "cost_per_kwh": dice.pick(0, 0.02),
+        },
+    )
+    grid = dice.some(
+        max_import_kw=lambda: dice.power(120, 45, 0),
+        max_export_kw=lambda: dice.power(60, 15),
+        efficiency=lambda: dice.varying(0.95, 0.8),
+    )
+    return {"connections": {"grid": grid, "gas": {}}, "devices": devices}
+
+
+def _store(dice, carrier):
+    size = dice.size
+    return storage(
+        100 * size,
+        dice.power(40, 10),
+        dice.pick(0.9, 1),
+        carrier=carrier,
+        initial_kwh=dice.pick(50, 10, 100) * size,
+    ) | dice.some(
+        charge_efficiency=lambda: 0.75,
+        min_kwh=lambda: 10 * size,
+        final_kwh=lambda: dice.pick(10, 90) * size,
+        loss_per_hour=lambda: dice.pick(0.01, 0.2),
+        throughput_cost=lambda: 0.01,
+    )
+
+
+def _commitment(dice):
+    return {"min_load": dice.pick(0.5, 0.2, 1)} | dice.some(
+        start_cost=lambda: 2 * dice.size,
+        min_up=lambda: dice.pick("3h", "45min", "12h"),
+        min_down=lambda: dice.pick("2h", "30min", "12h"),
+    )
+
+
+def _link(dice, one, other, carrier):
+    return link(one, other, dice.power(50, 15, 0), carrier) | dice.some(
+        efficiency=lambda: dice.varying(0.9, 0.6), fee_per_kwh=lambda: dice.varying(0.01, 0)
+    )
+
+
+FORECASTS = st.sampled_from(
+    [
+        "persistence",
+        "perfect",
+        "noisy",
+        {"method": "noisy", "relative_error": 1.5, "correlation_time": "1h"},
+        "day_ahead",
+    ]
+)
+CONTROLLERS = st.sampled_from(["mpc", "mpc", "mpc", "rule_based"])
+
+
+@st.composite
+def controlled(draw, district, forecasts=FORECASTS, controllers=CONTROLLERS):
+    """A district in closed loop, with any horizon, rhythm, forecast, controller and strategy."""
+    data = draw(district)
+    step_min = round(60 * hours(data["time"]["step"]))
+    horizon = draw(st.integers(1, 9))
+    control = {
+        "horizon": f"{horizon * step_min}min",
+        "replan_every": f"{draw(st.integers(1, horizon)) * step_min}min",
+        "forecast": draw(forecasts),
+        "controller": draw(controllers),
+    }
+    if every := draw(st.integers(0, 4)):
+        control["forecast_every"] = f"{every * step_min}min"
+    strategy = draw(st.sampled_from(["central", "independent"]))
+    choices = {"coordination": {"strategy": strategy}, "seed": draw(st.integers(0, 9))}
+    return data | {"control": control} | choices
