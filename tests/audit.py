@@ -9,7 +9,6 @@ from collections import defaultdict
 from itertools import groupby
 
 import numpy as np
-
 from true_values import TrueValues, hours
 
 SPILL = "(spill)"
@@ -181,7 +180,8 @@ def check_storage(part, keys):
     lowest = np.maximum(keys.get("min_kwh", 0) - part.event("below_minimum_kwh"), 0)
     part.within(level, lowest, keys["capacity_kwh"], "level is out of bounds")
     missed = max(keys.get("final_kwh", keys["initial_kwh"]) - level[-1], 0)
-    part.equal(part.event("final_level_missed_kwh")[-1], missed, "final level is not reported")
+    reported = max(part.event(kind)[-1] for kind in ("final_level_missed_kwh", "below_minimum_kwh"))
+    part.equal(reported, missed, "final level is not reported")
     part.pay("throughput", part.step_h * np.abs(flow) * part.value(keys, "throughput_cost", 0))
 
 

@@ -1,7 +1,8 @@
 """Small scenarios as plain data, and ways to run them and read their results."""
 
-import cosim
 from audit import audit
+
+import cosim
 
 GAS = {"carrier": "gas", "buy_price": 0.05}
 

@@ -2,9 +2,8 @@
 
 from itertools import combinations
 
-from hypothesis import strategies as st
-
 from districts import converter, demand, link, renewable, scenario, storage
+from hypothesis import strategies as st
 from true_values import hours
 
 
@@ -29,18 +28,18 @@ class _Dice:
 
 
 @st.composite
-def districts(draw, size=1, commitment=True):
-    """One to three hubs. `size` scales powers and energies. Some runs cross a clock change."""
+def districts(draw, size=1, most_hubs=3):
+    """`size` scales powers and energies. Some runs cross a clock change."""
     step_min = draw(st.sampled_from([60, 15, 120, 360]))
     dice = _Dice(draw, draw(st.integers(2, 8)), size)
-    names = ["a", "b", "c"][: dice.pick(2, 1, 3)]
+    names = ["a", "b", "c"][: min(dice.pick(2, 1, 3), most_hubs)]
     links = {
         f"{carrier}_{one}{other}": _link(dice, one, other, carrier)
         for one, other in combinations(names, 2)
         for carrier in dice.pick(["electricity"], ["heat"], ["electricity", "heat"], [])
     }
     return scenario(
-        {name: _hub(dice, commitment) for name in names},
+        {name: _hub(dice) for name in names},
         _upstream(dice),
         step=f"{step_min}min",
         duration=f"{step_min * dice.steps}min",
@@ -66,7 +65,7 @@ def _upstream(dice):
     return {"grid": grid, "gas": gas}
 
 
-def _hub(dice, commitment):
+def _hub(dice):
     devices = {"power": demand(dice.power(20, 50, 90, 0))}
     devices |= dice.some(
         heating=lambda: demand(dice.power(30, 70, 0), "heat", value_of_lost_load=dice.pick(10, 25)),
@@ -74,13 +73,13 @@ def _hub(dice, commitment):
         battery=lambda: _store(dice, "electricity"),
         tank=lambda: _store(dice, "heat"),
         chp=lambda: converter(
-            "gas", 150 * dice.size, commitment and _commitment(dice), electricity=0.35, heat=0.5
+            "gas", 150 * dice.size, _commitment(dice), electricity=0.35, heat=0.5
         ),
         boiler=lambda: converter("gas", dice.power(100, 40), heat=0.9),
         heat_pump=lambda: converter(
             "electricity",
             25 * dice.size,
-            commitment and dice.pick(False, True) and _commitment(dice),
+            dice.pick(False, True) and _commitment(dice),
             heat=dice.varying(3, 2.2),
         ),
         cooler=lambda: {

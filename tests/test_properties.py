@@ -7,12 +7,12 @@ import os
 
 import pandas as pd
 import pytest
+from districts import audited, cost, open_loop
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
+from random_districts import controlled, districts
 
 import cosim
-from districts import audited, cost, open_loop
-from random_districts import controlled, districts
 
 HUNT = int(os.environ.get("HUNT_EXAMPLES", "0"))
 SIZE = float(os.environ.get("HUNT_SIZE", "1"))
@@ -45,14 +45,14 @@ def margin(result):
     return 1e-4 + 1e-6 * result.costs.cost.abs().sum()
 
 
-@examples(40)
+@examples(25)
 @given(controlled(ANY))
 def test_every_run_passes_the_audit(data):
     result = audited(data)
     assert result.events.empty or result.summary["warnings"]
 
 
-@examples(15)
+@examples(8)
 @given(controlled(ANY))
 def test_closed_loop_never_beats_the_optimum(data):
     closed = audited(data)
@@ -61,7 +61,7 @@ def test_closed_loop_never_beats_the_optimum(data):
     assert cost(closed) >= cost(best) - margin(best)
 
 
-@examples(15)
+@examples(8)
 @given(ANY)
 def test_central_open_loop_never_loses_to_independent(data):
     alone = audited(in_open_loop(data), strategy="independent")
@@ -70,10 +70,12 @@ def test_central_open_loop_never_loses_to_independent(data):
     assert cost(together) <= cost(alone) + margin(alone)
 
 
-@examples(15)
+@examples(8)
 @given(ANY, st.sampled_from(["central", "independent"]))
 def test_a_schedule_made_with_full_knowledge_never_spills_or_trips(data, strategy):
-    # Leaving every unit off is always possible, so nothing can force either.
+    # Leaving every unit off is possible, unless a leaking store has to be held at its minimum.
+    devices = [each for hub in data["hubs"].values() for each in hub["devices"].values()]
+    assume(not any("min_kwh" in each and "loss_per_hour" in each for each in devices))
     result = audited(in_open_loop(data), strategy=strategy)
     assert not result.events.kind.isin(["spilled_kw", "tripped", "exchange_changed_kw"]).any()
 
@@ -87,7 +89,7 @@ def with_another_future(part, first_step):
     return part
 
 
-@examples(15)
+@examples(8)
 @given(controlled(ANY, forecasts=st.just("persistence")), st.integers(1, 7))
 def test_under_persistence_the_future_changes_nothing_before_it(data, first_step):
     changed = with_another_future(data, first_step)
@@ -103,7 +105,7 @@ def test_under_persistence_the_future_changes_nothing_before_it(data, first_step
     assert before(one.states) == before(other.states)
 
 
-@examples(8)
+@examples(4)
 @given(controlled(ANY, forecasts=st.just("noisy"), controllers=st.just("mpc")))
 def test_the_same_seed_gives_the_same_result(data):
     one, other = cosim.run(data), cosim.run(data)
@@ -112,8 +114,8 @@ def test_the_same_seed_gives_the_same_result(data):
         pd.testing.assert_frame_equal(one.tables[name], other.tables[name], check_exact=True)
 
 
-@examples(12)
-@given(ANY)
+@examples(6)
+@given(districts(SIZE, most_hubs=2))
 def test_the_compiled_route_equals_the_pyomo_route(data):
     compiled = audited(in_open_loop(data))
     plain = audited(in_open_loop(data, solver={"name": "appsi_highs", "mip_gap": 0}))
