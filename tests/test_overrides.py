@@ -1,0 +1,28 @@
+"""Changing single keys of a scenario from Python."""
+
+import copy
+
+import pytest
+from districts import demand, grid, on_grid, one_hub, scenario
+
+import cosim
+
+
+def test_a_run_leaves_its_input_as_it_was():
+    data = one_hub({"power": demand([1, 2])}, grid(1), duration="2h")
+    before = copy.deepcopy(data)
+    cosim.run(data, strategy="independent", overrides={"hubs.site.devices.power.power_kw": 5})
+    assert data == before
+
+
+def test_an_override_changes_only_the_hub_that_it_names():
+    twin = on_grid(power=demand(10))
+    data = scenario({"a": twin, "b": twin}, grid(1), duration="1h")
+    result = cosim.run(data, overrides={"hubs.a.devices.power.power_kw": 99})
+    assert result.summary["total_cost"] == pytest.approx(99 + 10)
+
+
+def test_none_removes_a_key():
+    data = one_hub({"power": demand(10)}, grid(1, max_import_kw=0), duration="1h")
+    result = cosim.run(data, overrides={"upstream.grid.max_import_kw": None})
+    assert result.summary["total_cost"] == pytest.approx(10)

@@ -1,0 +1,147 @@
+"""A user's own device, forecaster, controller and strategy, written with `cosim` alone."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from districts import (
+    audited,
+    cost,
+    demand,
+    flow,
+    grid,
+    link,
+    on_grid,
+    one_hub,
+    renewable,
+    scenario,
+    storage,
+)
+from pytest import approx
+
+import cosim
+
+
+@pytest.fixture(autouse=True)
+def _forget_plug_ins():
+    with (
+        patch.dict(cosim.Device.members),
+        patch.dict(cosim.Forecaster.members),
+        patch.dict(cosim.Controller.members),
+        patch.dict(cosim.Strategy.members),
+    ):
+        yield
+
+
+class Turbine(cosim.Device):
+    ramp_kw: float
+    price: cosim.Price
+
+    def carriers(self):
+        return ("electricity",)
+
+    def initial_state(self):
+        return {"output_kw": 0.0}
+
+    def build(self, block):
+        output = block.variable("output_kw")
+        before, price = block.before(output), block.value(self.price)
+        block.constraint("ramp", lambda t: output[t] <= before[t] + self.ramp_kw)
+        block.flow("electricity", lambda t: output[t])
+        block.cost("fuel", lambda t: block.step_h * price[t] * output[t])
+
+
+def with_turbine(**keys):
+    cosim.register("turbine")(Turbine)
+    devices = {"power": demand(50), "turbine": {"type": "turbine", **keys}}
+    return one_hub(devices, grid(0.5), duration="3h", control={"horizon": "1h"})
+
+
+def test_a_device_carries_its_state_from_window_to_window():
+    result = cosim.run(with_turbine(ramp_kw=20, price=[0.1, 0.2, 0.3]))
+    assert flow(result, "turbine") == approx([20, 40, 50])
+    assert cost(result) == approx(20 * 0.1 + 40 * 0.2 + 50 * 0.3 + (30 + 10) * 0.5)
+
+
+def test_its_keys_are_checked_like_any_others():
+    with pytest.raises(cosim.InputError, match="Did you mean 'ramp_kw'"):
+        cosim.load(with_turbine(ramp_kv=20, price=0.1))
+
+
+def test_a_name_that_is_taken_is_refused():
+    with pytest.raises(ValueError, match="'storage' already names"):
+        cosim.register("storage")(Turbine)
+
+
+def with_battery(tariff, **control):
+    devices = {"power": demand(10), "battery": storage(100, 10)}
+    return one_hub(devices, grid(tariff), duration="2h", control=control)
+
+
+def test_a_forecaster_steers_the_plan_and_the_truth_is_billed():
+    @cosim.register("rising")
+    class Rising(cosim.Forecaster):
+        slope: float
+
+        def start(self, series, inputs):
+            return lambda steps: self.slope * np.array(steps, dtype=float)
+
+    result = audited(with_battery([0.5, 0.1], forecast={"method": "rising", "slope": 1}))
+    assert cost(result) == approx(20 * 0.5)
+
+
+def test_a_forecast_with_gaps_stops_the_run():
+    @cosim.register("blank")
+    class Blank(cosim.Forecaster):
+        def start(self, series, inputs):
+            return lambda steps: np.full(len(steps), np.nan)
+
+    with pytest.raises(cosim.InputError, match=r"buy_price.*has gaps"):
+        cosim.run(with_battery([0.5, 0.1], forecast="blank"))
+
+
+def commanding(set_points):
+    @cosim.register("timer")
+    class Timer(cosim.Controller):
+        def start(self, devices):
+            return lambda now: {"battery": set_points[now.time.hour]}
+
+    return with_battery(0.2, controller="timer")
+
+
+def test_a_controller_is_followed_as_far_as_physics_allows():
+    data = commanding([{"charge_kw": 4, "discharge_kw": 0}, {"charge_kw": 0, "discharge_kw": 9}])
+    assert flow(audited(data), "battery") == approx([-4, 4])
+
+
+def test_a_set_point_for_an_unknown_variable_is_refused():
+    with pytest.raises(cosim.InputError, match=r"Did you mean 'battery\.charge_kw'"):
+        cosim.run(commanding([{"charge": 4}]))
+
+
+def test_a_strategy_sets_the_exchanges_and_reports_its_rounds():
+    @cosim.register("contract")
+    class Contract(cosim.Strategy):
+        power_kw: float
+
+        def start(self, district):
+            def plan():
+                district.hubs["a"].plan_with({"line": self.power_kw}, {})
+                district.hubs["b"].plan_with({"line": -self.power_kw}, {})
+                return cosim.Outcome(rounds=3, converged=False)
+
+            return plan
+
+    hubs = {"a": on_grid(pv=renewable(50)), "b": on_grid(power=demand(50))}
+    data = scenario(
+        hubs, grid(0.2), duration="2h", links={"line": link("a", "b", 50, efficiency=0.5)}
+    )
+    result = audited(data, strategy="contract", overrides={"coordination.power_kw": 20})
+    assert cost(result) == approx(2 * (50 - 10) * 0.2)
+    assert result.summary["coordination"] == {
+        "strategy": "contract",
+        "windows": 2,
+        "mean_rounds": 3,
+        "unconverged_windows": 2,
+        "fallback_windows": 0,
+    }
