@@ -104,7 +104,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 columns = layout.columns((link, direction))
                 fixed_kw = np.clip(sign * away_kw, 0, numbers.upper[columns])
                 numbers.lower[columns] = numbers.upper[columns] = fixed_kw
-        answer = self.optimizer.solver.solve(numbers)
+        answer = self.optimizer.solver.solve(numbers, self.forecast.first_step)
         if answer is not None:
             self.adopt(answer.values)
         return answer is not None
@@ -179,6 +179,6 @@ def contradiction(hubs: list[HubAgent], window: Window) -> SolverError:
     """Built-in devices can always idle, so only a device without a slack leads here."""
     names = ", ".join(f"'{hub.name}'" for hub in hubs)
     return SolverError(
-        f"At {window.grid.label(window.first_step)}, the equations of {names} cannot all hold, even "
-        "with load shed and energy spilled. Give each limit that a device may miss a slack."
+        f"At {window.grid.label(window.first_step)}, the equations of {names} cannot all hold, "
+        "even with load shed and energy spilled. Give each limit that a device may miss a slack."
     )

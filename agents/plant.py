@@ -27,7 +27,7 @@ class Targets(NamedTuple):
 
 
 class Plant:
-    """Each tracked variable x has a row `lower <= x - above + below <= upper`, with ranked slacks."""
+    """A tracked variable x has the row `lower <= x - above + below <= upper`, with two slacks."""
 
     def __init__(
         self,

@@ -61,7 +61,7 @@ class JointProblem:
             sums += list(
                 stack.merged[np.column_stack([self._columns(h, limit.key) for h in users])]
             )
-        totals = sum_rows(sums)
+        totals = sum_rows(sums, np.arange(len(sums)) % problems[0].layout.steps)
         self._totals = Numbers(
             row_lower=np.full(totals.rows, -np.inf), entries=np.ones(len(totals.entry_rows))
         )
@@ -74,7 +74,7 @@ class JointProblem:
         if self._limits:
             most_kw = np.concatenate([each.left_for(self._place, window) for each in self._limits])
             numbers = numbers.extended(self._totals._replace(row_upper=most_kw))
-        answer = self._solver.solve(numbers)
+        answer = self._solver.solve(numbers, window.first_step)
         return None if answer is None else self._stack.split(answer.values)
 
     def _columns(self, hub: str, key: Key) -> Indices:

@@ -84,7 +84,7 @@ class _Reader:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > _DEEPEST:
-                raise self._too_large(event.start_mark.line + 1)
+                raise self._too_large(event.start_mark.line + 1 if event.start_mark else 1)
 
     def _too_large(self, line: int) -> InputError:
         cause = "this is nested too deeply, or its aliases expand too far"

@@ -65,10 +65,10 @@ class Inputs:
 
     def signals(self, series_values: Floats) -> Floats:
         """Signals by step from series by step, kept within what each value may be."""
-        signals = series_values[self._series_of] * self._scale + self._offset
-        return np.minimum(
-            np.maximum(signals, self._lowest, out=signals), self._highest, out=signals
-        )
+        signals: Floats = series_values[self._series_of] * self._scale + self._offset
+        np.maximum(signals, self._lowest, out=signals)
+        np.minimum(signals, self._highest, out=signals)
+        return signals
 
     def true_signals(self, steps: range) -> Floats:
         return self.signals(self._truth[:, steps.start : steps.stop])

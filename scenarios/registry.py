@@ -79,7 +79,7 @@ class ForecastSpec(Pluggable):
     members: ClassVar[dict[str, type[Pluggable]]] = {}
 
     method: str = ""
-    series: dict[str, "AnyForecast"] = {}  # noqa: RUF012
+    series: dict[str, "AnyForecast"] = {}
     """Other methods for single series, by TABLE.COLUMN or by the key path of a written value."""
 
 
@@ -116,7 +116,7 @@ Member = TypeVar("Member", bound=type[Pluggable])
 
 
 def register(name: str) -> Callable[[Member], Member]:
-    """Class decorator: let scenarios choose a device, forecaster, controller or strategy by name."""
+    """Decorator: let scenarios choose a device, forecaster, controller or strategy by name."""
 
     def enter(member: Member) -> Member:
         holder = member.members.get(name)

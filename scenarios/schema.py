@@ -161,7 +161,7 @@ class Control(Spec):
         return min(grid.steps_in(self.replan_every or grid.step), grid.steps)
 
     def forecast_spans(self, grid: TimeGrid) -> Iterator[range]:
-        """For each forecast, the steps from its issue to the end of the last window that uses it."""
+        """For each forecast, the steps from its issue to the end of the last window using it."""
         replan, window = self.replan_steps(grid), self.window_steps(grid)
         every = grid.steps_in(self.forecast_every) if self.forecast_every else replan
         for issued in range(0, grid.steps, every):

@@ -12,7 +12,7 @@ from scenarios.registry import ForecastSpec
 from scenarios.sources import Series
 from scenarios.timegrid import Floats
 
-_PATH = ("control", "forecast")
+_PATH: KeyPath = ("control", "forecast")
 
 
 class ForecastService:
@@ -55,7 +55,7 @@ def _start_methods(inputs: Inputs) -> list[Predict]:
     chosen: dict[str, tuple[KeyPath, ForecastSpec]] = dict.fromkeys(by_name, (_PATH, default))
     problems: list[Problem] = []
     for written, method in default.series.items():
-        path = (*_PATH, "series", written)
+        path: KeyPath = (*_PATH, "series", written)
         try:
             if method.series:
                 raise InputError(Problem("`series` cannot be nested", "Move it up one level."))

@@ -17,7 +17,7 @@ class CompiledModel:
     """Holds nothing of Pyomo."""
 
     def __init__(self, draft: Draft) -> None:
-        self.layout = layout = draft.layout
+        self.layout = draft.layout
         compiler = _Compiler(draft)
         self.structure = compiler.structure()
         self.parameter_count = compiler.parameters
@@ -30,8 +30,6 @@ class CompiledModel:
             for slot, term in section
         )
         self._formulas = Formulas(sum(sizes), compiler.parameters, terms)
-        self._column_steps = np.array(compiler.column_steps, dtype=np.intp)
-        self._row_steps = np.array([step for step, _ in draft.rows], dtype=np.intp)
 
         limits = (term for section in compiler.sections[1:] for _, term in section)
         used = {max(factor, ~factor) for _, factors in limits for factor in factors}
@@ -45,7 +43,7 @@ class CompiledModel:
         vector = self._formulas.evaluate(parameters)
         numbers = Numbers(*[vector[span] for span in self._spans])
         if steps < self.layout.steps:
-            columns, rows = self._column_steps >= steps, self._row_steps >= steps
+            columns, rows = self.structure.column_steps >= steps, self.structure.row_steps >= steps
             numbers.lower[columns] = numbers.upper[columns] = 0.0
             numbers.row_lower[rows], numbers.row_upper[rows] = -np.inf, np.inf
         return numbers
@@ -119,6 +117,8 @@ class _Compiler:
             integers=np.flatnonzero([column.is_integer() for column in self._columns]),
             one_way=np.array(pairs, dtype=np.intp).reshape(-1, 2) - self.parameters,
             slacks=slacks,
+            column_steps=np.array(self.column_steps, dtype=np.intp),
+            row_steps=np.array([step for step, _ in self._draft.rows], dtype=np.intp),
         )
 
     def outputs(self) -> Formulas:

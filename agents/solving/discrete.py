@@ -28,6 +28,8 @@ _SEARCHES_BEFORE_ALL_PAIRS = 4
 
 
 class Session(Protocol):
+    def move_on(self, steps: int) -> None: ...
+
     def solve(self, numbers: Numbers) -> Solution | None: ...
 
     def search(
@@ -80,9 +82,14 @@ class DiscreteSolver:
         self._structure = structure
         self._solving = solving
         self._session = solving.session(structure)
+        self._first_step = 0
+        self._steps = int(structure.column_steps.max(initial=0)) + 1
 
-    def solve(self, numbers: Numbers) -> Solution | None:
+    def solve(self, numbers: Numbers, first_step: int) -> Solution | None:
         """The best solution within the allowed gap, or None if there is no feasible point."""
+        if moved := (first_step - self._first_step) % self._steps:
+            self._session.move_on(moved)
+        self._first_step = first_step
         try:
             return self._solve_bounded(numbers)
         except UnboundedError:
@@ -176,7 +183,8 @@ class DiscreteSolver:
         added, added_numbers = one_way.direction_binaries(pairs, upper, self._structure.columns)
         start = None
         if best is not None:
-            start = np.append(best.values, best.values[pairs[:, 0]] > best.values[pairs[:, 1]])
+            forward = best.values[pairs[:, 0]] > best.values[pairs[:, 1]]
+            start = np.concatenate([best.values, forward], dtype=float)
         search = self._session.search(
             self._structure.extended(added),
             numbers._replace(upper=upper).extended(added_numbers),

@@ -1,5 +1,7 @@
-"""HiGHS, kept warm: each solve sends only the numbers that changed, and starts from the last basis."""
+"""HiGHS, kept warm: a solve sends only what changed, and starts from the last basis."""
 
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any
 
 import highspy
@@ -13,6 +15,7 @@ from agents.solving.program import (
     Structure,
     UnboundedError,
 )
+from agents.solving.ring import Ring
 from scenarios.timegrid import Floats
 
 _STATUS = highspy.HighsModelStatus
@@ -28,6 +31,13 @@ class HighsSession:
         self._structure = structure
         self._highs: Any = None
         self._sent = Numbers()
+        self._ring = Ring(structure)
+
+    def move_on(self, steps: int) -> None:
+        """Say that the next program is for a window that starts `steps` later."""
+        if self._highs is not None:
+            self._sent, stale = self._ring.turn(steps, self._sent)
+            self._set_entries(*stale, repeat(0.0))
 
     def solve(self, numbers: Numbers) -> Solution | None:
         """The optimum, or None if there is no feasible point. `numbers` must not change later."""
@@ -46,7 +56,8 @@ class HighsSession:
             _checked(highs.clearSolver())
             status = _run(highs)
         if status == _STATUS.kOptimal:
-            return _solution(highs)
+            values, objective = _solution(highs)
+            return Solution(values[self._ring.columns], objective)
         if status == _STATUS.kInfeasible:
             return None
         raise _failure(highs, status)
@@ -81,19 +92,21 @@ class HighsSession:
         return Search(best, info.mip_dual_bound, timed_out=status == _STATUS.kTimeLimit)
 
     def _send_changes(self, new: Numbers) -> None:
-        highs, old = self._highs, self._sent
+        highs, old, columns, rows = self._highs, self._sent, self._ring.columns, self._ring.rows
         if (at := (new.cost != old.cost).nonzero()[0]).size:
-            _checked(highs.changeColsCost(at.size, at, new.cost[at]))
+            _checked(highs.changeColsCost(at.size, columns[at], new.cost[at]))
         if (at := ((new.lower != old.lower) | (new.upper != old.upper)).nonzero()[0]).size:
-            _checked(highs.changeColsBounds(at.size, at, new.lower[at], new.upper[at]))
+            _checked(highs.changeColsBounds(at.size, columns[at], new.lower[at], new.upper[at]))
         moved = (new.row_lower != old.row_lower) | (new.row_upper != old.row_upper)
         if (at := moved.nonzero()[0]).size:
-            _checked(highs.changeRowsBounds(at.size, at, new.row_lower[at], new.row_upper[at]))
+            bounds = new.row_lower[at], new.row_upper[at]
+            _checked(highs.changeRowsBounds(at.size, rows[at], *bounds))
         if (at := (new.entries != old.entries).nonzero()[0]).size:
-            places = self._structure.entry_rows[at], self._structure.entry_columns[at]
-            changes = (each.tolist() for each in (*places, new.entries[at]))
-            for status in map(highs.changeCoeff, *changes):
-                _checked(status)
+            self._set_entries(*self._ring.places(at), new.entries[at].tolist())
+
+    def _set_entries(self, rows: list[int], columns: list[int], values: Iterable[float]) -> None:
+        for status in map(self._highs.changeCoeff, rows, columns, values):
+            _checked(status)
 
 
 def _load(structure: Structure, numbers: Numbers, integer: bool) -> Any:

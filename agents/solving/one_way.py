@@ -11,8 +11,8 @@ _HEADROOM = 1e3
 
 def running_both_ways(pairs: Indices, values: Floats) -> Indices:
     """Which of the pairs are violated."""
-    both = np.minimum(values[pairs[:, 0]], values[pairs[:, 1]])
-    return (both > NEGLIGIBLE / 10).nonzero()[0]
+    running = values.take(pairs) > NEGLIGIBLE / 10
+    return (running[:, 0] & running[:, 1]).nonzero()[0]
 
 
 def weaker(pairs: Indices, values: Floats) -> Indices:

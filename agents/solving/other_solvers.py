@@ -35,6 +35,9 @@ class PyomoSession:
         self._name = solver_name
         self._option_names = check_solver(solver_name)
 
+    def move_on(self, steps: int) -> None:
+        """Nothing is kept between windows, so nothing has to move."""
+
     def solve(self, numbers: Numbers) -> Solution | None:
         return self._solve(self._structure, numbers, integer=False, options={}).best
 

@@ -54,6 +54,18 @@ class Structure:
     one_way: Indices = field(default_factory=lambda: NO_INDICES.reshape(0, 2))
     """Pairs of columns, of which at most one may be above zero."""
     slacks: Mapping[Rank, Indices] = field(default_factory=dict)
+    column_steps: Indices = field(default_factory=NO_INDICES.copy)
+    """Each column's step, a variable's steps being adjacent; -1 or left out where it has none."""
+    row_steps: Indices = field(default_factory=NO_INDICES.copy)
+
+    def __post_init__(self) -> None:
+        for name, size in (("column_steps", self.columns), ("row_steps", self.rows)):
+            if not getattr(self, name).size:
+                object.__setattr__(self, name, np.full(size, -1))
+
+    def later(self) -> tuple[Indices, Indices]:
+        """For each column and row, its twin one step later. The last step's is the first's."""
+        return _later(self.column_steps), _later(self.row_steps)
 
     def extended(self, added: "Structure") -> "Structure":
         """With more columns and rows. `added` counts its rows from 0, and its columns on."""
@@ -68,7 +80,15 @@ class Structure:
                 rank: np.concatenate([each.slacks.get(rank, NO_INDICES) for each in (self, added)])
                 for rank in sorted({*self.slacks, *added.slacks})
             },
+            np.concatenate([self.column_steps, added.column_steps]),
+            np.concatenate([self.row_steps, added.row_steps]),
         )
+
+
+def _later(steps: Indices) -> Indices:
+    own = np.arange(len(steps))
+    goes_on = np.append(steps[1:], -1) == steps + 1
+    return np.where(steps < 0, own, np.where(goes_on, own + 1, own - steps))
 
 
 class Solution(NamedTuple):
@@ -92,8 +112,8 @@ class UnboundedError(SolverError):
     """The cost can fall without limit."""
 
 
-def sum_rows(groups: list[Indices]) -> Structure:
+def sum_rows(groups: list[Indices], steps: Indices = NO_INDICES) -> Structure:
     """One more row for each group of columns, to extend a structure with."""
     sizes = [len(group) for group in groups]
     rows = np.repeat(np.arange(len(groups)), sizes)
-    return Structure(0, len(groups), rows, np.concatenate([NO_INDICES, *groups]))
+    return Structure(0, len(groups), rows, np.concatenate([NO_INDICES, *groups]), row_steps=steps)

@@ -53,24 +53,24 @@ class RankedSolver:
         totals = sum_rows(list(self._slacks.values()))
         return DiscreteSolver(self._structure.extended(totals), self._solving)
 
-    def solve(self, numbers: Numbers) -> Answer | None:
+    def solve(self, numbers: Numbers, first_step: int = 0) -> Answer | None:
         """None only if the bounds and rows without slacks contradict each other."""
         if not self._structure.columns:
             return Answer(numbers.cost, 0.0, {})
         try:
             upper = numbers.upper.copy()
             upper[self._unpriced] = 0.0
-            direct = self._direct.solve(numbers._replace(upper=upper))
+            direct = self._direct.solve(numbers._replace(upper=upper), first_step)
             if direct is not None and direct.values[self._load].sum() <= NEGLIGIBLE:
                 return Answer(*direct, {})
-            return self._solve_in_stages(numbers) if self._slacks else None
+            return self._solve_in_stages(numbers, first_step) if self._slacks else None
         except EndlessProfitError as error:
             names = sorted({self._describe(column) for column in error.columns.tolist()})
             cause = f"the prices allow a profit without limit, through {' and '.join(names)}"
             fix = "Check the prices, or set max_import_kw, max_export_kw or max_kw."
             raise InputError(Problem(cause, fix)) from None
 
-    def _solve_in_stages(self, numbers: Numbers) -> Answer | None:
+    def _solve_in_stages(self, numbers: Numbers, first_step: int) -> Answer | None:
         upper, most = numbers.upper.copy(), np.full(len(self._slacks), np.inf)
         forced: dict[Rank, float] = {}
 
@@ -82,7 +82,7 @@ class RankedSolver:
                     entries=np.ones(len(self._load) + len(self._unpriced)),
                 )
                 stage = numbers._replace(cost=cost, upper=upper).extended(totals)
-                if solution := self._staged.solve(stage):
+                if solution := self._staged.solve(stage, first_step):
                     return solution.values
             return None
 

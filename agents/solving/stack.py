@@ -25,7 +25,7 @@ class Stack:
 
         def joined(per_part: list[Indices]) -> Indices:
             shifted = zip(per_part, self.offsets[:-1], strict=True)
-            return self.merged[np.concatenate([columns + offset for columns, offset in shifted])]
+            return self.merged.take(np.concatenate([columns + by for columns, by in shifted]))
 
         ranks = sorted({rank for part in parts for rank in part.slacks})
         self.structure = Structure(
@@ -38,6 +38,8 @@ class Stack:
             np.unique(joined([part.integers for part in parts])),
             np.unique(np.sort(joined([part.one_way for part in parts]), axis=1), axis=0),
             {rank: joined([part.slacks.get(rank, NO_INDICES) for part in parts]) for rank in ranks},
+            np.concatenate([part.column_steps for part in parts])[self._kept],
+            np.concatenate([part.row_steps for part in parts]),
         )
 
     def numbers(self, parts: Sequence[Numbers]) -> Numbers:

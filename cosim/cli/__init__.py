@@ -1,4 +1,4 @@
-"""The `cosim` command. Each subcommand imports what it needs when it runs, to keep `--help` fast."""
+"""The `cosim` command. A subcommand imports what it needs when it runs, to keep `--help` fast."""
 
 import errno
 import io

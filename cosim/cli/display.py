@@ -76,8 +76,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     )
     if plant["rebalanced_hub_steps"]:
         print(
-            f"The truth differed from the plan in {count(plant['rebalanced_hub_steps'], 'hub-step')}"
-            f"; hubs had to rebalance together in {count(plant['joint_steps'], 'step')}."
+            f"Hubs left their plans in {count(plant['rebalanced_hub_steps'], 'hub-step')}, "
+            f"and had to rebalance together in {count(plant['joint_steps'], 'step')}."
         )
     if (gap := summary["solver"]["largest_gap"]) >= 1e-5:
         print(f"On/off and one-way choices are within {gap:.3%} of each window's optimum.")

@@ -19,8 +19,8 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     warnings = inputs.warnings + describe_events(tables["events"], grid)
     if solving.timed_out_searches:
         warnings.append(
-            f"{solving.timed_out_searches} searches reached solver.time_limit_s and gave their best "
-            f"plan so far. The largest gap left is {solving.largest_gap:.2%}."
+            f"{solving.timed_out_searches} searches reached solver.time_limit_s and gave their "
+            f"best plan so far. The largest gap left is {solving.largest_gap:.2%}."
         )
     return {
         "format": FORMAT,

@@ -1,6 +1,7 @@
 """The hubs' logbooks as long pandas tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,8 +49,8 @@ def make_tables(hubs: Sequence[HubAgent], grid: TimeGrid) -> dict[str, pd.DataFr
 def _long_table(
     times: pd.DatetimeIndex, columns: list[tuple[str, Output, Floats]], label: str, value: str
 ) -> pd.DataFrame:
-    def each_step(names: list[str]) -> pd.Categorical:
-        once = pd.Categorical(pd.Series(names, dtype=str))
+    def each_step(names: list[str]) -> Any:
+        once: Any = pd.Categorical(pd.Series(names, dtype=str))
         return pd.Categorical.from_codes(np.tile(once.codes, len(times)), dtype=once.dtype)
 
     values = np.empty((len(times), len(columns)))
