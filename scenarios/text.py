@@ -44,7 +44,9 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> str:
     # DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text:
-        raise InputError(Problem("this is not a text file", _SAVE_AS_UTF8, file))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        cause = "a zero byte shows that this is not a text file, or a damaged one"
+        raise InputError(Problem(cause, _SAVE_AS_UTF8, file, line))
     if "\r" in text:
         # Python's csv module on Windows writes \r\r\n unless told not to.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -57,7 +57,7 @@ class GriddedColumn:
         pieces, name = self._pieces, self._name
         if not pieces.starts.size:
             return self._findings.error(f"column '{name}' has no values", "Choose another column.")
-        _, time = pieces.merged(self.filled).first_uncovered(self._grid.time_at(step).timestamp())
+        time = pieces.merged(self.filled).first_uncovered(self._grid.time_at(step).timestamp())
         before = int(np.searchsorted(pieces.ends, time, "right"))
         if 0 < before < len(pieces.starts):
             start, end = pieces.ends[before - 1], pieces.starts[before]
@@ -68,6 +68,14 @@ class GriddedColumn:
             elif self._known[before] == self._known[before - 1] + 1:
                 fix += " If rows last until the next one, set step."
             return self._findings.error(cause, fix, self._lines[self._known[before - 1] + 1])
+        row = int(np.searchsorted(self._spans.ends, time, "right"))
+        if row < len(self._lines) and self._spans.starts[row] <= time:
+            cause = f"column '{name}' has no value at {self._label(time)}"
+            fix = (
+                f"Add it, or keep the run between {self._label(pieces.starts[0])} and "
+                f"{self._label(pieces.ends[-1])}: fill_gaps fills only between values."
+            )
+            return self._findings.error(cause, fix, self._lines[row])
         run = edges_of(self._grid, range(self._grid.steps))
         cause = (
             f"column '{name}' does not cover the run: it has values from "

@@ -74,6 +74,9 @@ class IssuedTable(Columns):
                 issues.append(Issue(issued, steps[known[0]], means[known[0] : known[-1] + 1]))
         if filled:
             filled[0].report([each.filled for each in filled])
+        if not issues:
+            cause = f"no forecast in column '{name}' has a value within the run"
+            self._findings.warn(cause, "Check the file's dates and the column.")
         return issues
 
 

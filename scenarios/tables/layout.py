@@ -18,6 +18,7 @@ from scenarios.timegrid import Indices
 _ROWS_SAMPLED = 12
 _CELLS_SAMPLED = 40
 _MOST_ROWS_AROUND = 2000
+_LONGEST_REMARK = 1000
 _COMMENT = r"^(?:#(?:[^A-Z]|[A-Z][a-z]|$)|//|\\\\)"  # but not #N/A or #DIV/0!
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 
@@ -183,4 +184,4 @@ def _remarks(sheet: Sheet, rows: list[int]) -> list[str]:
     for row in rows:
         if row + 1 in rows and sheet.widths[row] == sheet.widths[row + 1] > 2:
             remarks += map(": ".join, zip(sheet.row(row), sheet.row(row + 1), strict=True))
-    return remarks
+    return [remark[:_LONGEST_REMARK] for remark in remarks]

@@ -120,6 +120,10 @@ class NumberReader:
             if number.unit != first:
                 cause = f"{self._place(column, row)} differs in its unit from the cells above"
                 raise self._findings.error(cause, "Use one unit.", self._body.lines[row])
+        if first == "%":
+            row = next(iter(numbers))
+            cause = f"{self._place(column, row)} is read as a percentage, not as a share of 1"
+            self._findings.warn(cause, "For a share, set scale: 0.01.", self._body.lines[row])
         return first
 
     def _warn_of_missing_codes(self, column: Column, values: Floats) -> None:

@@ -43,7 +43,7 @@ class ReadOptions(Spec):
     """How long a row lasts at most. Default: as the file says, or the spacing of its rows."""
     typical_year: bool | None = None
     """Ignore the file's years and repeat its one year of data in every simulated year."""
-    where: dict[Name, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    where: dict[Name, str] = {}
     """Read only the rows with these cells, such as {PriceArea: DK2}."""
     decimal: DecimalMark | None = None
     """The decimal mark; the other of the two marks thousands."""

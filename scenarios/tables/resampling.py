@@ -24,8 +24,7 @@ class Pieces:
         """
         if not self.starts.size:
             return np.full(len(edges) - 1, np.nan)
-        bounds = np.concatenate([self.starts, self.ends])
-        cuts = np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])
+        cuts = self._cuts(edges)
         piece = np.searchsorted(self.starts, cuts[:-1], "right") - 1
         values = np.where((piece >= 0) & (cuts[:-1] < self.ends[piece]), self.values[piece], np.nan)
         firsts = np.searchsorted(cuts, edges[:-1])
@@ -34,20 +33,18 @@ class Pieces:
         lowest, highest = np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
         return np.asarray(np.clip(means, lowest, highest))
 
-    def first_uncovered(self, since: float) -> tuple[int, float]:
-        """The first time from `since` on that has no value, and how many pieces precede it."""
+    def first_uncovered(self, since: float) -> float:
+        """The first time from `since` on that has no value."""
         at = int(np.searchsorted(self.starts, since, "right"))
         if at == 0 or self.ends[at - 1] <= since:
-            return at, since
+            return since
         breaks = np.flatnonzero(self.ends[at - 1 : -1] < self.starts[at:])
-        count = at + int(breaks[0]) if breaks.size else len(self.starts)
-        return count, float(self.ends[count - 1])
+        return float(self.ends[at - 1 + breaks[0] if breaks.size else -1])
 
     def fillers(self, method: FillMethod, longest: float, edges: Floats) -> "Pieces":
         """Pieces for the gaps between the first and the last edge, cut at the edges."""
         gaps = self.starts[1:] - self.ends[:-1]
-        bounds = np.concatenate([self.starts, self.ends])
-        cuts = np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])
+        cuts = self._cuts(edges)
         before = np.searchsorted(self.ends, cuts[:-1], "right") - 1
         inside = np.flatnonzero((before >= 0) & (before < len(gaps)))
         inside = inside[cuts[inside] < self.starts[before[inside] + 1]]
@@ -66,3 +63,7 @@ class Pieces:
         return Pieces(
             starts[order], ends[order], np.concatenate([self.values, other.values])[order]
         )
+
+    def _cuts(self, edges: Floats) -> Floats:
+        bounds = np.concatenate([self.starts, self.ends])
+        return np.union1d(edges, bounds[(bounds > edges[0]) & (bounds < edges[-1])])

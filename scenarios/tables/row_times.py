@@ -22,7 +22,7 @@ from scenarios.tables.stamps import DAY_S, HOUR_S
 from scenarios.tables.time_columns import TimeColumns, choose_time_columns, is_end
 from scenarios.tables.time_of_day import TimeOfDayReader
 from scenarios.tables.wall_times import DateReader, WallTimes, midnights
-from scenarios.tables.words import words_of
+from scenarios.tables.words import names_a_time, words_of
 from scenarios.tables.zones import Zone, choose_zone, stated_zone
 from scenarios.timegrid import Floats
 
@@ -66,14 +66,15 @@ class TimeReader:
         )
         # Beside dates that each come once, a column of hours is a value such as running hours.
         dates_repeat = len(np.unique(times.wall)) < max(len(times.wall), 3)
-        has_clock = any(column.kind is Kind.CLOCK for column in chosen.within_day)
+        has_clock = any(map(_is_time_of_day, chosen.within_day))
         only_dates = chosen.within_day and not (times.wall % DAY_S).any()
         if only_dates and (dates_repeat or has_clock or chosen.named):
-            times = self._with_time_of_day(times, chosen)
+            times = self._with_offset_of(times, self._with_time_of_day(times, chosen))
         elif chosen.end:
             ends = self._read_date(chosen.end)
             times = replace(times, length=ends.wall - times.wall, position="start")
-        times = replace(times, wall=_without_jitter(times.wall), position=self._position(times))
+        times = self._with_closing_midnights(replace(times, wall=_without_jitter(times.wall)))
+        times = replace(times, position=self._position(times))
         times = without_stray_offsets(times, self._body.lines, self._findings)
         self._findings.note(f"time: {', '.join(map(repr, self.used))}")
         zone = self._zone if np.isnan(times.offset).any() else None
@@ -111,7 +112,8 @@ class TimeReader:
     def _with_time_of_day(self, dates: WallTimes, chosen: TimeColumns) -> WallTimes:
         lines, columns = self._body.lines, chosen.within_day
         reader = TimeOfDayReader(lines, self._options, lambda: self._zone.info, self._findings)
-        clocks = sorted((each for each in columns if each.kind is Kind.CLOCK), key=is_end)
+        clocks = [each for each in columns if each.kind is Kind.CLOCK]
+        clocks = sorted([each for each in clocks if _is_time_of_day(each)] or clocks, key=is_end)
         minutes = [each for each in columns if words_of(each.name) & words.MINUTE]
         counts = [each for each in columns if not words_of(each.name) & words.MINUTE]
         if any("max" in words_of(each.name) for each in self._body.columns):
@@ -131,6 +133,28 @@ class TimeReader:
         if minute is not None and (odd := np.flatnonzero(~((minute >= 0) & (minute <= 60)))).size:
             raise self._dates.not_a_time(minutes[0], odd[0])
         return reader.from_numbers(dates.wall, counts[0], self._numbers.read(counts[0])[0], minute)
+
+    def _with_offset_of(self, dates: WallTimes, times: WallTimes) -> WallTimes:
+        """A date's offset is that of its midnight, so it tells little where clocks change."""
+        if np.isnan(dates.offset).all():
+            return times
+        if np.ptp(dates.offset) == 0:
+            return replace(
+                times, offset=np.where(np.isnan(times.offset), dates.offset, times.offset)
+            )
+        cause = f"the dates in column '{self.used[0]}' have offsets, but not the times of day"
+        raise self._findings.error(cause, "Write dates without offsets, and set timezone.")
+
+    def _with_closing_midnights(self, times: WallTimes) -> WallTimes:
+        """Meters write 00:15 to 23:45 and then 00:00 under one date, meaning 24:00."""
+        dates, clocks = np.divmod(times.wall, DAY_S)
+        rows = np.flatnonzero(clocks == 0)
+        if times.position or not rows.size or rows[0] < 2:
+            return times
+        if (dates[rows] == dates[rows - 1]).all() and (clocks[rows - 1] > clocks[rows - 2]).all():
+            self._findings.note("00:00 closes its date, so times label the end of each row")
+            return replace(times, wall=times.wall + DAY_S * (clocks == 0), position="end")
+        return times
 
     def _position(self, times: WallTimes) -> StampPosition:
         if given := times.position or self._options.stamps:
@@ -157,6 +181,11 @@ class TimeReader:
                 cause = f"{zone.source} is taken to include summer time, as in {zone.info}"
                 fix = f"Set timezone to confirm it, or to Etc/GMT{-round(winter / HOUR_S):+d}."
                 self._findings.warn(cause, fix)
+
+
+def _is_time_of_day(column: Column) -> bool:
+    """Unlike the time of sunrise beside daily weather."""
+    return column.kind is Kind.CLOCK and (names_a_time(column.name) or is_end(column))
 
 
 def _without_jitter(wall: Floats) -> Floats:

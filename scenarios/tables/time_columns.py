@@ -1,5 +1,6 @@
 """Which columns say when a row is."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC
@@ -92,14 +93,14 @@ def _first_called(columns: list[Column], names: frozenset[str]) -> Column | None
 def _best(dates: list[Column], body: Body, findings: Findings) -> Column:
     def has_offset(column: Column) -> bool:
         found = parse_interval(column.cell(0))
-        return bool(found and found[0][1].offset == found[0][1].offset)
+        return found is not None and not math.isnan(found[0][1].offset)
 
     def is_utc(column: Column) -> bool:
         zone = stated_zone(column.name, body.remarks)
         return zone is not None and zone.info == UTC
 
     preferences: list[Callable[[Column], bool]] = [
-        lambda column: not column.is_missing.any(),
+        lambda column: bool(column.is_missing.mean() < 0.5),
         lambda column: not words_of(column.name) & (words.ISSUED | {"updated", "modified"}),
         lambda column: not is_end(column),
         lambda column: 2 * len(column.cells.unique()) > most_distinct,

@@ -9,6 +9,7 @@ from scenarios.tables.findings import Findings
 from scenarios.tables.options import ReadOptions
 from scenarios.tables.row_times import RowTimes
 from scenarios.tables.spans import SpanFinder, Spans
+from scenarios.tables.typical_year import YEAR_JUMP_S
 from scenarios.tables.values import Values
 from scenarios.tables.wall_times import wall_label
 from scenarios.timegrid import Floats, Indices
@@ -52,6 +53,10 @@ def _order(rows: Indices, found: RowTimes, values: Values, findings: Findings) -
         rows = rows[::-1]
     readings = Readings(early[rows], late[rows])
     instants = settle_doubled_hour(wall[rows], readings, values.lines[rows], findings)
+    moves = np.diff(instants)
+    if (back := np.flatnonzero((moves < 0) & (moves > -YEAR_JUMP_S)) + 1).size:
+        cause = f"{wall_label(wall[rows[back[0]]])} is out of order, so the rows are sorted"
+        findings.warn(cause, "Check that its time is right.", values.lines[rows[back[0]]])
     order = np.argsort(instants, kind="stable")
     rows, instants = rows[order], instants[order]
     if (repeats := np.flatnonzero(np.diff(instants) == 0) + 1).size:

@@ -10,13 +10,14 @@ from scenarios.tables.stamps import DAY_S, HOUR_S
 from scenarios.tables.wall_times import wall_label
 from scenarios.timegrid import Floats, Indices
 
+YEAR_JUMP_S = 300 * DAY_S
 _LEAP_DAY = (31 + 28) * DAY_S
 _FEWEST_JUMPS = 2
 
 
 def looks_typical(wall: Floats) -> bool:
     """Whether the rows go on through the calendar while the year jumps about."""
-    jumps = np.abs(np.diff(wall)) > 300 * DAY_S
+    jumps = np.abs(np.diff(wall)) > YEAR_JUMP_S
     if jumps.sum() < _FEWEST_JUMPS:
         return False
     moves = np.abs(np.diff(_time_of_year(wall)))[jumps]

@@ -112,3 +112,8 @@ def test_a_leap_day_is_left_out_of_other_years():
 def test_satellite_minutes_stand_for_their_hour():
     text = "time,load\n20240115:0010,1\n20240115:0110,2\n"
     assert on_grid(text, grid(START, 2)) == [1, 2]
+
+
+def test_a_missing_value_at_an_end_names_its_row():
+    assert ":2: column 'load' has no value" in refusal(series_file(["", 2, 3]), grid(START, 3))
+    assert ":4: column 'load' has no value" in refusal(series_file([1, 2, ""]), grid(START, 3))

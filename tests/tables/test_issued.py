@@ -72,3 +72,9 @@ def test_each_issue_has_its_own_doubled_hour():
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         issued_table(text)
+
+
+def test_forecasts_that_miss_the_run_are_reported():
+    table = issued_table(PLAIN)
+    assert table.on_grid("price", grid("2030-01-01T00:00", 3)) == []
+    assert "no forecast" in table.warnings[0]

@@ -172,3 +172,25 @@ def test_rows_that_are_there_twice():
     table = read("time,load\n2024-01-15,1\n2024-01-16,2\n2024-01-16,2\n2024-01-17,3\n")
     assert [value for _, value in rows_of(table)] == [1, 2, 3]
     assert "left out 1" in table.warnings[0]
+
+
+def test_midnight_that_closes_its_date():
+    times = [f"{day}.01.2024;{hour % 24:02}:00" for day in (15, 16) for hour in range(1, 25)]
+    table = read(file_of("Datum;Uhrzeit", *times))
+    assert list(table.on_grid("load", grid("2024-01-15T00:00", 48))) == list(range(1, 49))
+
+
+def test_rows_out_of_order_are_sorted_aloud():
+    table = read(file_of("time", "2024-01-15", "2024-01-17", "2024-01-16", "2024-01-18"))
+    assert [value for _, value in rows_of(table)] == [1, 3, 2, 4]
+    assert ":4: 2024-01-16 00:00 is out of order" in table.warnings[0]
+
+
+def test_daily_rows_do_not_take_values_for_their_time():
+    text = file_of("date;sunrise;hours", *(f"2024-01-{day};08:{day};7" for day in (15, 16, 17)))
+    assert times_of(text)[0] == "2024-01-15 00:00"
+
+
+def test_a_date_keeps_its_offset_beside_an_hour():
+    text = file_of("date;hour", "2024-01-15T00:00Z;0", "2024-01-15T00:00Z;1")
+    assert times_of(text, **BERLIN) == ["2024-01-15 00:00", "2024-01-15 01:00"]
