@@ -15,7 +15,7 @@ from agents.optimization.optimizer import Bounds, Optimizer, cap
 from agents.plant import Plant, Targets
 from agents.ports import RECEIVE, SEND, LinkEnd
 from agents.solving.discrete import Solving
-from agents.solving.program import NEGLIGIBLE, Numbers, Rank, SolverError
+from agents.solving.program import NEGLIGIBLE, Numbers, SolverError
 from agents.window import View, Window
 from scenarios.inputs import Inputs
 from scenarios.timegrid import Floats
@@ -67,7 +67,8 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         """The present step's values: the planned ones, until the plant has settled them."""
         self._parameters: Floats
         self._commanded: Targets | None = None
-        self._as_planned = False
+        self.as_planned = False
+        """The hub's state and what it can do in this step are what its plan assumed."""
 
     # Planning
 
@@ -131,28 +132,31 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             raise RuntimeError(f"The strategy gave hub '{self.name}' no plan for {when}.")
         self.intended = plan.values[:, column]
         expected = plan.window.signals[:, column : column + 1]
-        self._as_planned = plan.on_track
+        self.as_planned = plan.on_track
         if plan.on_track and (expected != present.signals).any():
             assumed = layout.parameters(present._replace(signals=expected), self.state)
             physical = self.plant.model.physical_parameters
-            self._as_planned = bool((assumed[physical] == self._parameters[physical]).all())
+            self.as_planned = bool((assumed[physical] == self._parameters[physical]).all())
 
     def intended_kw(self, key: Key) -> float:
         return float(self.intended[self.plant.layout.place[key]])
 
-    def plant_problem(self, shares_kw: Bounds) -> Numbers:
+    def plant_problem(self, shares_kw: Bounds, keep_exchanges: bool = True) -> Numbers:
         targets = self._commanded or self.plant.planned_targets(self.intended)
+        if not keep_exchanges:
+            targets = self.plant.with_free_exchanges(targets)
         numbers = self.plant.numbers(self._parameters, targets)
         cap(numbers, self.plant.layout, shares_kw)
         return numbers
 
-    def balance(self, shares_kw: Bounds) -> tuple[Floats | None, bool]:
+    def balance(self, shares_kw: Bounds, surroundings_changed: bool) -> tuple[Floats | None, bool]:
         """The step's values with its exchanges as agreed, and whether nothing had to be given up.
 
         The values are None if the exchanges cannot be kept.
         """
         within = all(self.intended_kw(k) <= kw[0] + NEGLIGIBLE for k, kw in shares_kw.items())
-        if self._as_planned and within:
+        may_do_better = surroundings_changed and self.plant.uses_slack(self.intended)
+        if self.as_planned and within and not may_do_better:
             return self.intended, True
         numbers, place = self.plant_problem(shares_kw), self.plant.layout.place
         for column in (place[link, way] for link in self.links for way in (SEND, RECEIVE)):
@@ -162,7 +166,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         answer = self.plant.solver.solve(numbers)
         if answer is None:
             return None, False
-        return answer.values, all(rank > Rank.EXCHANGE for rank in answer.forced)
+        return answer.values, not self.plant.uses_slack(answer.values)
 
     def execute(self, values: Floats) -> None:
         """Record the step, and hand the state on."""

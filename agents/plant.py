@@ -13,7 +13,7 @@ from agents.optimization.hub_model import write_model
 from agents.optimization.layout import State
 from agents.optimization.optimizer import describe_column
 from agents.solving.discrete import Solving
-from agents.solving.program import Numbers, Rank, Structure
+from agents.solving.program import NEGLIGIBLE, Numbers, Rank, Structure
 from agents.solving.ranked import RankedSolver
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.timegrid import Floats, TimeGrid
@@ -53,6 +53,9 @@ class Plant:
         self._ranks = np.array(list(ranks.values()), dtype=int)
         self._row_of = {layout.variables[place][:2]: row for row, place in enumerate(ranks)}
 
+        self._lost_load = self._tracked[self._ranks == Rank.LOAD]
+        self._slacks = np.concatenate(list(self.model.structure.slacks.values()))
+
         stateful = {name: part for name, part in parts.items() if part.initial_state()}
         self._stateful = [
             (name, part, {key[1]: at for key, at in layout.place.items() if key[0] == name})
@@ -82,6 +85,16 @@ class Plant:
 
     def describe(self, column: int) -> str:
         return describe_column(self._hub, self.layout, column)
+
+    def unserved_kw(self, values: Floats) -> float:
+        return float(values[self._lost_load].sum())
+
+    def uses_slack(self, values: Floats) -> bool:
+        return bool((values[self._slacks] > NEGLIGIBLE).any())
+
+    def with_free_exchanges(self, targets: Targets) -> Targets:
+        free = self._ranks == Rank.EXCHANGE
+        return Targets(np.where(free, 0, targets.lower), np.where(free, np.inf, targets.upper))
 
     def numbers(self, parameters: Floats, targets: Targets) -> Numbers:
         count = len(self._tracked)

@@ -92,7 +92,8 @@ class District(mesa.Model):  # type: ignore[misc]
         for step in range(inputs.grid.steps):
             yield self.clock.at_step(step + 1, Order.PLANT)
             signals = inputs.true_signals(range(step, step + 1))
-            self.execution.step(Window(inputs.grid, step, 1, signals, inputs.signal_rows))
+            truth = Window(inputs.grid, step, 1, signals, inputs.signal_rows)
+            self.execution.step(truth, self.forecast if self.outcomes else None)
             self.steps_done = step + 1
             self.running = self.steps_done < inputs.grid.steps
             self._step_closed.succeed()

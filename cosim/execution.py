@@ -13,6 +13,7 @@ from agents.upstream import SharedLimit, Shares
 from agents.window import Window
 from cosim.joint import JointProblem
 from scenarios.timegrid import Floats
+from scenarios.values import Varying
 
 
 class Execution:
@@ -24,8 +25,9 @@ class Execution:
         self._groups = [_Group(hubs, limits, solving) for hubs in groups]
         self.joint_steps = 0
 
-    def step(self, truth: Window) -> None:
-        self.joint_steps += any([group.step(truth) for group in self._groups])  # noqa: C419
+    def step(self, truth: Window, forecast: Window | None) -> None:
+        together = [group.step(truth, forecast) for group in self._groups]
+        self.joint_steps += any(together)
 
 
 class _Group:
@@ -45,7 +47,7 @@ class _Group:
         ]
         self._sent, self._received = np.array(ends, dtype=np.intp).reshape(-1, 2).T
 
-    def step(self, truth: Window) -> bool:
+    def step(self, truth: Window, forecast: Window | None) -> bool:
         """Whether the hubs had to balance together."""
         hubs = list(self._hubs.values())
         for hub in hubs:
@@ -53,8 +55,11 @@ class _Group:
         shares = self._shares(truth)
         values: dict[str, Floats | None] = {}
         together = not self._links_agree()
+        limits_moved = forecast is not None and self._limits_moved(truth, forecast)
+        hubs_moved = not all(hub.as_planned for hub in hubs)
         for hub in hubs:
-            values[hub.name], sound = hub.balance(shares[hub.name])
+            changed = limits_moved or (hubs_moved and hub.cooperating)
+            values[hub.name], sound = hub.balance(shares[hub.name], changed)
             together |= not sound and hub.cooperating and len(hubs) > 1
         if together:
             values |= self._balance_together([hub for hub in hubs if hub.cooperating], truth)
@@ -68,6 +73,15 @@ class _Group:
         intended = np.concatenate([hub.intended for hub in self._hubs.values()])
         apart_kw = np.abs(intended[self._sent] - intended[self._received])
         return bool(apart_kw.max(initial=0) <= NEGLIGIBLE)
+
+    def _limits_moved(self, truth: Window, forecast: Window) -> bool:
+        column = truth.first_step - forecast.first_step
+        return any(
+            truth.values(kw)[0] != forecast.values(kw)[column]
+            for limit in self._limits
+            for kw in (limit.most_kw, *limit.own_limits_kw.values())
+            if isinstance(kw, Varying)
+        )
 
     def _shares(self, truth: Window) -> Shares:
         shares: Shares = defaultdict(dict)
@@ -85,9 +99,19 @@ class _Group:
         if names not in self._joint:
             plants = [hub.plant for hub in hubs]
             self._joint[names] = JointProblem(hubs, plants, self._limits, self._solving)
-        solution = self._joint[names].solve([hub.plant_problem({}) for hub in hubs], truth)
-        if solution is None:
-            raise contradiction(hubs, truth)
+
+        def solve(keep_exchanges: bool) -> tuple[list[Floats], float]:
+            problems = [hub.plant_problem({}, keep_exchanges) for hub in hubs]
+            if (parts := self._joint[names].solve(problems, truth)) is None:
+                raise contradiction(hubs, truth)
+            return parts, sum(h.plant.unserved_kw(p) for h, p in zip(hubs, parts, strict=True))
+
+        solution, unserved_kw = solve(keep_exchanges=True)
+        # Shedding that was planned outranks no exchange, yet other exchanges may now avoid it.
+        if unserved_kw > NEGLIGIBLE and any(hub.plant.unserved_kw(hub.intended) for hub in hubs):
+            other, other_unserved_kw = solve(keep_exchanges=False)
+            if other_unserved_kw < unserved_kw - NEGLIGIBLE:
+                solution = other
         for hub, values in zip(hubs, solution, strict=True):
             for link, end in hub.links.items():
                 sent_kw = float(values[hub.plant.layout.place[link, SEND]])

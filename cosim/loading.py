@@ -1,6 +1,5 @@
 """From whatever the user names or builds to checked inputs."""
 
-import copy
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import agents.devices
 import agents.forecasts  # noqa: F401  (importing these registers the built-in kinds)
 import cosim.coordination  # noqa: F401
 from agents.forecasts.service import ForecastService
-from scenarios.document import Document
+from scenarios.document import Document, plain_data
 from scenarios.inputs import Inputs
 from scenarios.loading import check_document, open_document
 from scenarios.overrides import apply_overrides
@@ -26,13 +25,13 @@ def load(source: Source, *, overrides: Mapping[str, Any] | None = None) -> Scena
     return prepare(source, overrides).scenario
 
 
-def prepare(source: Source, overrides: Mapping[str, Any] | None = None) -> Inputs:
-    if isinstance(source, Scenario):
-        document = Document(source.model_dump())
-    elif isinstance(source, Mapping):
-        document = Document(copy.deepcopy(dict(source)))
-    else:
-        document = open_document(source)
+def prepare(
+    source: Source, overrides: Mapping[str, Any] | None = None, origin: str = "overrides"
+) -> Inputs:
+    """`origin` is what error messages call the overrides."""
+    is_named = isinstance(source, str | Path)
+    document = open_document(str(source)) if is_named else Document(plain_data(source))
+    document.override_origin = origin
     apply_overrides(document, overrides or {})
     inputs = check_document(document)
     try:

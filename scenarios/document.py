@@ -1,13 +1,16 @@
 """A scenario's YAML as plain data that remembers the line of every key."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import BaseModel
 
 from scenarios.problems import InputError, KeyPath, Problem
+from scenarios.values import StepValues
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DEEPEST = 50
@@ -29,6 +32,7 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     overridden: set[KeyPath] = field(default_factory=set)
     problems: list[Problem] = field(default_factory=list)
+    override_origin: str = "overrides"
 
     def locate(self, problem: Problem) -> Problem:
         """The problem with the file and line of its key, or of the nearest key above it."""
@@ -37,10 +41,21 @@ class Document:
         for length in range(len(problem.path), 0, -1):
             path = problem.path[:length]
             if any(path[: len(changed)] == changed for changed in self.overridden):
-                return replace(problem, file="--set")
+                return replace(problem, file=self.override_origin)
             if path in self.lines:
                 return replace(problem, file=self.file, line=self.lines[path])
         return replace(problem, file=self.file, line=1)
+
+
+def plain_data(part: Any) -> Any:
+    """A copy of a part of a scenario built in Python, with text for keys and nothing shared."""
+    if isinstance(part, StepValues):
+        return list(part.values)
+    if isinstance(part, BaseModel):
+        return plain_data(part.model_dump())
+    if isinstance(part, Mapping):
+        return {str(key): plain_data(value) for key, value in part.items()}
+    return [plain_data(each) for each in part] if isinstance(part, list | tuple) else part
 
 
 def parse_document(text: str, path: Path) -> Document:

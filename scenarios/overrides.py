@@ -1,15 +1,19 @@
 """Changing single keys of a scenario, as `--set KEY.PATH=YAML` does."""
 
-import copy
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from scenarios.document import Document, parse_value
-from scenarios.problems import InputError, KeyPath, Problem, dotted
+from scenarios.document import Document, parse_value, plain_data
+from scenarios.problems import InputError, KeyPath, Problem, closest, dotted, suggest
 from scenarios.registry import FAMILIES
 
 _KEY = re.compile(r'"([^"]+)"|\'([^\']+)\'|([^.\[\]]+)')
+_NAMED_ENTRIES = ("hubs", "upstream", "links", "series", "devices", "connections")
+# The key that a bare word stands for, as in `forecast: noisy`.
+_SHORT_FORMS = {"forecast": "method", "controller": "type", "coordination": "strategy"}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -28,18 +32,23 @@ def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
     for written, value in overrides.items():
         keys = ["".join(groups) for groups in _KEY.findall(written)] or [written]
         try:
-            document.overridden.add(_set(document.content, keys, copy.deepcopy(value), ()))
+            document.overridden.add(_set(document.content, keys, plain_data(value), ()))
         except InputError as error:
-            document.problems += error.problems
+            origin = document.override_origin
+            document.problems += [replace(each, file=origin) for each in error.problems]
 
 
 def _set(part: Any, keys: list[str], value: Any, path: KeyPath) -> KeyPath:
     """Set the value and return the path of the highest key that is new or changed."""
     key, rest = _next_key(part, keys, path)
     existed = isinstance(part, list) or key in part
+    if not existed and path and path[-1] in _NAMED_ENTRIES:
+        _check_new_name(str(key), part, path, whole=not rest, removing=value is None)
     if rest:
         if not existed or part[key] is None:
             part[key] = {}
+        elif isinstance(part[key], str | Path) and (key in _SHORT_FORMS or path == ("series",)):
+            part[key] = {"file" if path == ("series",) else _SHORT_FORMS[str(key)]: part[key]}
         changed = _set(part[key], rest, value, (*path, key))
         return changed if existed else (*path, key)
     if value is None and existed:
@@ -49,6 +58,17 @@ def _set(part: Any, keys: list[str], value: Any, path: KeyPath) -> KeyPath:
             _drop_options_of_former_choice(part, key, value)
         part[key] = value
     return (*path, key)
+
+
+def _check_new_name(
+    name: str, entries: dict[str, Any], path: KeyPath, whole: bool, removing: bool
+) -> None:
+    """A misspelt name must not add an entry and leave the one that was meant unchanged."""
+    if removing or (not whole and (path == ("hubs",) or closest(name, entries))):
+        fix = suggest(name, entries)
+        if not removing:
+            fix += f" To add '{name}', set all of it at once."
+        raise InputError(Problem(f"there is no '{name}' here", fix, path=(*path, name)))
 
 
 def _next_key(part: Any, keys: list[str], path: KeyPath) -> tuple[str | int, list[str]]:
@@ -61,7 +81,7 @@ def _next_key(part: Any, keys: list[str], path: KeyPath) -> tuple[str | int, lis
     if isinstance(part, list) and keys[0].isdecimal() and int(keys[0]) < len(part):
         return int(keys[0]), keys[1:]
     cause = f"'{keys[0]}' cannot be set in {str(part)[:40]}"
-    raise InputError(Problem(cause, f"Set all of {dotted(path)} instead.", "--set", path=path))
+    raise InputError(Problem(cause, f"Set all of {dotted(path)} instead.", path=path))
 
 
 def _drop_options_of_former_choice(part: dict[str, Any], key: str, choice: Any) -> None:

@@ -31,6 +31,8 @@ class Pluggable(Spec):
             written = written.model_dump()
         elif cls.default_choice and (written is None or isinstance(written, str)):
             written = {cls.chosen_by: written or cls.default_choice}
+        elif written is None:
+            written = {}
         if not isinstance(written, dict):
             return cls.model_validate(written, context=info.context)
         name = written.get(cls.chosen_by, cls.default_choice)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from agents.devices.base import Device
 from agents.devices.commitment import Commitment
 from scenarios.registry import register
-from scenarios.spec import Name
-from scenarios.values import Amount
+from scenarios.spec import Name, invalid
+from scenarios.values import Amount, Value, Varying
 
 if TYPE_CHECKING:
     from agents.optimization.block import Block, Steps
@@ -26,6 +26,15 @@ class Converter(Device):
     """kWh of each carrier per kWh of input."""
     max_input_kw: Amount
     commitment: Commitment | None = None
+
+    @field_validator("outputs")
+    @classmethod
+    def _makes_no_energy(cls, outputs: dict[str, Value], info: ValidationInfo) -> dict[str, Value]:
+        returned = outputs.get(info.data.get("input", ""), 0.0)
+        if isinstance(returned, Varying) or returned >= 1:
+            cause = f"'{info.data['input']}' goes in and comes out again, which makes free energy"
+            raise invalid(cause, "Give the output a carrier name of its own.")
+        return outputs
 
     def carriers(self) -> tuple[str, ...]:
         return (self.input, *self.outputs)

@@ -39,10 +39,12 @@ class Noisy(Forecaster):
             np.expm1(-lead_h / _SATURATION_H) / math.expm1(-_REFERENCE_LEAD_H / _SATURATION_H)
         )
         highest = float(np.nanmax(series.values)) if series.capped_at_peak else math.inf
+        lowest = 0.0 if np.nanmin(series.values) >= 0 else -math.inf
 
         def predict(steps: range) -> Floats:
             span = slice(steps.start, steps.stop)
-            return np.minimum(truth[span] + shown[: len(steps)] * errors[span], highest)
+            forecast = truth[span] + shown[: len(steps)] * errors[span]
+            return np.minimum(np.maximum(forecast, lowest), highest)
 
         return predict
 

@@ -8,6 +8,7 @@ import numpy as np
 from agents.solving import one_way
 from agents.solving.highs import HighsSession
 from agents.solving.program import (
+    NEGLIGIBLE,
     NO_INDICES,
     Numbers,
     Search,
@@ -24,6 +25,7 @@ _SMALL_PROGRAM_COLUMNS = 250
 _SMALL_PROGRAM_GAP = 1e-7
 _OPEN_LOOP_GAP = 1e-4
 _ROLLING_GAP = 5e-3
+_NOISE_GAP = 1e-5
 _SEARCHES_BEFORE_ALL_PAIRS = 4
 
 
@@ -51,6 +53,8 @@ class Solving:
     largest_gap: float = 0.0
     searches: int = 0
     timed_out_searches: int = 0
+    unproven: int = 0
+    """Solutions left further from their bound than allowed."""
 
     def session(self, structure: Structure) -> Session:
         if self.options.name == "highs":
@@ -114,6 +118,7 @@ class DiscreteSolver:
             if best is None:
                 return None
             self._solving.largest_gap = max(self._solving.largest_gap, _gap(best, bound))
+            self._solving.unproven += _gap(best, bound) > allowed + _NOISE_GAP
         values = np.minimum(np.maximum(best.values, numbers.lower), numbers.upper)
         if (integers := self._structure.integers).size:
             values[integers] = values[integers].round()
@@ -158,14 +163,18 @@ class DiscreteSolver:
             if search.best is None:
                 break
             values = search.best.values[: structure.columns]
-            # Solving again with the choices fixed removes what integer tolerance lets through.
-            settled = _fixed(numbers, structure.integers, values[structure.integers].round())
-            settled = settled._replace(upper=np.minimum(settled.upper, upper))
-            settled = _closed(settled, one_way.weaker(pairs[watched], values))
-            polished = self._session.solve(settled)
-            found = polished and self._dive(settled, polished)
-            if found and (best is None or found.objective < best.objective):
-                best = found
+            whole = values[structure.integers]
+            # Within the solver's tolerance, a huge unit can run at an `on` that rounds to zero.
+            for rounded in (whole.round(), np.where(whole > 0, np.maximum(whole.round(), 1), 0)):
+                settled = _fixed(numbers, structure.integers, rounded)
+                settled = settled._replace(upper=np.minimum(settled.upper, upper))
+                settled = _closed(settled, one_way.weaker(pairs[watched], values))
+                polished = self._session.solve(settled)
+                found = polished and self._dive(settled, polished)
+                if found and (best is None or found.objective < best.objective):
+                    best = found
+                if found and _gap(found, search.best.objective) <= _NOISE_GAP:
+                    break
             violated = np.setdiff1d(one_way.running_both_ways(pairs, values), watched)
             if best and (search.timed_out or not violated.size or _gap(best, bound) <= gap):
                 break
@@ -205,7 +214,9 @@ def _gap(solution: Solution, bound: float) -> float:
 def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:
     if not integers.size:
         return NO_INDICES
-    columns = integers[np.abs(values[integers] - values[integers].round()) > _WHOLE]
+    # What is left of an integer is multiplied by its entries, which may be huge.
+    tolerance = min(_WHOLE, NEGLIGIBLE / np.abs(numbers.entries).max(initial=1.0))
+    columns = integers[np.abs(values[integers] - values[integers].round()) > tolerance]
     return columns[numbers.lower[columns] < numbers.upper[columns]]
 
 

@@ -23,6 +23,20 @@ _CONCLUSIVE = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded)
 _ERROR = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
+# After a dive, a small or loose search spends most of its time on these and gains nothing by them.
+_QUICK_SEARCH = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+}
+_LOOSE_GAP = 1e-3
+_FEW_INTEGERS = 50
+
 
 class HighsSession:
     """Solves one structure's linear relaxation again and again."""
@@ -76,6 +90,9 @@ class HighsSession:
         _checked(highs.setOptionValue("mip_abs_gap", 1e-9))
         if time_limit_s is not None:
             _checked(highs.setOptionValue("time_limit", time_limit_s))
+        if len(structure.integers) <= _FEW_INTEGERS or (start is not None and gap >= _LOOSE_GAP):
+            for name, value in _QUICK_SEARCH.items():
+                highs.setOptionValue(name, value)  # unchecked: a version without one is only slower
         if start is not None:
             _checked(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
         status = _run(highs)

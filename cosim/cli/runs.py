@@ -24,7 +24,8 @@ def run(
     from cosim.results.folder import check_free
     from scenarios.overrides import parse_assignments
 
-    inputs = prepare(scenario, with_choices(parse_assignments(assignments or ()), strategy, seed))
+    overrides = with_choices(parse_assignments(assignments or ()), strategy, seed)
+    inputs = prepare(scenario, overrides, "--set")
     if out is not None:
         check_free(out, force)
 
@@ -47,7 +48,7 @@ def check(scenario: ScenarioName, assignments: Assignments = None) -> None:
     from scenarios.overrides import parse_assignments
     from scenarios.timegrid import format_duration
 
-    inputs = prepare(scenario, parse_assignments(assignments or ()))
+    inputs = prepare(scenario, parse_assignments(assignments or ()), "--set")
     checked, grid = inputs.scenario, inputs.grid
     devices = sum(len(hub.devices) for hub in checked.hubs.values())
     print(

@@ -17,10 +17,13 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     hubs = _hub_figures(list(district.hubs), tables, grid.step_h)
     totals = {key: _total([hub[key] for hub in hubs.values()]) for key in next(iter(hubs.values()))}
     warnings = inputs.warnings + describe_events(tables["events"], grid)
-    if solving.timed_out_searches:
+    if solving.unproven:
+        advice = "Set limits nearer to the flows that really occur."
+        if solving.timed_out_searches:
+            advice = f"{solving.timed_out_searches} searches reached solver.time_limit_s."
         warnings.append(
-            f"{solving.timed_out_searches} searches reached solver.time_limit_s and gave their "
-            f"best plan so far. The largest gap left is {solving.largest_gap:.2%}."
+            f"{solving.unproven} solutions are not proven to be within solver.mip_gap; the largest "
+            f"gap is {solving.largest_gap:.2%}. {advice}"
         )
     return {
         "format": FORMAT,
