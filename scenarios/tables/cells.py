@@ -13,6 +13,7 @@ MISSING = frozenset(
     | {"#ref!", "#num!", "#name?", "#wert!"}
 )
 
+_TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 _FULL_WIDTH = {0xFF01 + place: 0x21 + place for place in range(94)}
 _PLAIN = _FULL_WIDTH | str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019", "   --'")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
@@ -53,6 +54,8 @@ class Number(NamedTuple):
 
 
 def parse_number(cell: str) -> Number | None:
+    if (truth := _TRUTH_VALUES.get(cell.lower())) is not None:
+        return Number(truth, truth)
     if not (found := _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN))):
         return None
     minuses = [found["open"], found["sign"] == "-", found["inner"], found["trailing"]]

@@ -30,6 +30,7 @@ def split_text(text: str, separator: str | None, findings: Findings) -> tuple[Sh
     if declared := _DECLARED.match(text):
         text, separator = "\n" + text[declared.end() :], separator or declared[1]
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
+    check_size(findings, line=pc.max(pc.binary_length(lines)).as_py())
     separator = SEPARATOR_NAMES.get(separator or "", separator) or _detect(lines, findings)
     if separator != _ONE_COLUMN:
         names = {mark: name for name, mark in SEPARATOR_NAMES.items()}

@@ -51,9 +51,9 @@ def _spans_above(rows: list[list[str]], places: list[int]) -> bool:
 
 def _is_second_row(row: list[str], upper: list[str], first: int) -> bool:
     """Whether `row` only adds units or a description to the names in `upper`."""
-    if names_a_time(row[first]) and not names_a_time(upper[first]) and upper[first]:
-        return False
     values = [cell for cell in row[first + 1 :] or row if cell]
+    if values and names_a_time(row[first]) and not names_a_time(upper[first]) and upper[first]:
+        return False
     if 2 * sum(map(is_unit, values)) >= len(values):
         return True
     return not row[first] and names_a_time(upper[first]) and all(upper[first : len(values) + 1])

@@ -141,7 +141,9 @@ def _heading_rows(sheet: Sheet, above: Indices, uncommented: Indices, width: int
     """The rows that may be headers. A comment may be one only where no other row is."""
     rows = [int(row) for row in above[-20:] if not _RULE.fullmatch(sheet.row(row)[0])]
     plain = [row for row in rows if row in uncommented[:_MOST_ROWS_AROUND]]
-    if plain and (width == 1 or sheet.widths[plain[-1]] > 1):
+    # pandas puts the name of the time column on a row of its own, below the other names.
+    named_below = len(plain) > 1 and sheet.row(plain[-2])[0] == "" and sheet.widths[plain[-2]] > 1
+    if plain and (width == 1 or sheet.widths[plain[-1]] > 1 or named_below):
         return plain
     return [row for row in rows[-1:] if sheet.widths[row] == width]
 

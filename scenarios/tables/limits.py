@@ -2,14 +2,21 @@
 
 from scenarios.tables.findings import Findings
 
-MOST_BYTES = 200_000_000
+MOST_BYTES = 100_000_000
 MOST_ROWS = 3_000_000
 MOST_COLUMNS = 10_000
-MOST_CELLS = 30_000_000
+MOST_CELLS = 20_000_000
+LONGEST_LINE = 1_000_000
 
 
 def check_size(
-    findings: Findings, *, size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0
+    findings: Findings,
+    *,
+    size: int = 0,
+    rows: int = 0,
+    columns: int = 0,
+    cells: int = 0,
+    line: int = 0,
 ) -> None:
     """Refuse a file that is past a limit, before it is parsed."""
     for count, limit, what in (
@@ -17,6 +24,7 @@ def check_size(
         (rows, MOST_ROWS, "rows"),
         (columns, MOST_COLUMNS, "columns"),
         (cells, MOST_CELLS, "cells"),
+        (line, LONGEST_LINE, "bytes in one line"),
     ):
         if count > limit:
             cause = f"holds {count:,} {what}, more than the limit of {limit:,}"

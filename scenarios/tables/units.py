@@ -28,7 +28,10 @@ _SCALES = (
 
 
 def is_unit(cell: str) -> bool:
-    return _ONLY_A_UNIT.fullmatch(cell) is not None
+    """A lone letter such as p or T is more likely a name."""
+    return cell in ("W", "K") or (
+        not (len(cell) == 1 and cell.isalpha()) and _ONLY_A_UNIT.fullmatch(cell) is not None
+    )
 
 
 def unit_in(header: str) -> str | None:

@@ -105,6 +105,8 @@ class DateReader:
         if not cell:
             cause = f"the row has no time in column '{column.name}'"
             return self._findings.error(cause, "Give it one, or remove it.", line)
+        if cell == column.name:
+            return self._findings.error("a second table begins", "Keep one table a file.", line)
         cause = f"{quoted(cell)} in column '{column.name}' is not a time"
         return self._findings.error(cause, _FIX, line)
 
@@ -152,7 +154,7 @@ class DateReader:
     def _refuse_short_year_first(self, column: Column, fields: Floats) -> None:
         same_day = (np.diff(fields[0]) == 0) & (np.diff(fields[1]) == 0)
         if (
-            rows := np.flatnonzero(same_day & (np.diff(fields[2]) != 0) & (fields[2][1:] < 32))
+            rows := np.flatnonzero(same_day & (np.diff(fields[2]) != 0) & (fields[2].max() < 32))
         ).size:
             cause = f"{quoted(column.cell(rows[0]))} may have the year first or last"
             fix = "Write years with four digits."

@@ -13,8 +13,8 @@ def _set_of(words: str) -> frozenset[str]:
 
 
 TIME = _set_of(
-    "time times timestamp timestamps datetime date dates day utc mtu epoch unix ts t interval "
-    "datum zeit uhrzeit zeitpunkt zeitstempel tag dato tid tijd aika fecha data horodate"
+    "time times stamp timestamp timestamps datetime date dates day utc mtu epoch unix ts t "
+    "interval datum zeit uhrzeit zeitpunkt zeitstempel tag dato tid tijd aika fecha data horodate"
 )
 HOUR = _set_of("hour hours hr he hh stunde std heure hora ora uur timme tunti godzina")
 PERIOD = _set_of("period periode periodo sp")

@@ -57,7 +57,7 @@ def spell(number, places, marks):
 
 
 @st.composite
-def written_series(draw, places=2):
+def written_series(draw, places=2, separators=",;\t|"):
     """The file's bytes, the run that it covers, and its values."""
 
     def pick(choices):
@@ -75,13 +75,15 @@ def written_series(draw, places=2):
         [*form(local[n], local[n + 1]), "DE", spell(value, places, marks), missing]
         for n, value in enumerate(values)
     ][:: pick([1, -1])]
+    if names == ["date"]:  # a serial date is a number, with the file's decimal mark
+        rows = [[row[0].replace(".", marks[0]), *row[1:]] for row in rows]
     rows.insert(draw(st.integers(0, len(rows))), pick([[], ["", ""]]))
     header = [[*names, "Area", pick(["Wärme", " WÄRME\u00a0", "Wärme [kW]"]), "Spare"]]
     header += pick([[], [[""] * len(names) + ["", "kW", "kW"]]])
     text = io.StringIO()
     csv.writer(
         text,
-        delimiter=pick(",;\t|"),
+        delimiter=pick(separators),
         quoting=pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
         lineterminator=pick(["\n", "\r\n", "\r"]),
     ).writerows([*pick(ABOVE), *header, *rows, *pick(BELOW)])
@@ -96,8 +98,9 @@ def test_a_dialect_reads_back(written):
 
 
 @SEEDED
-@given(st.sampled_from([0, 3]).flatmap(written_series))
+@given(st.sampled_from([0, 3]).flatmap(lambda places: written_series(places, ";\t|")))
 def test_an_open_decimal_mark_is_never_guessed(written):
+    """Commas between cells are left out: they settle the point as the decimal mark."""
     content, run, values = written
     try:
         found = read(content, timezone=run.timezone).on_grid("wärme", run).tolist()

@@ -71,6 +71,11 @@ def test_two_header_rows_tell_equal_names_apart():
     assert table.columns == ("North pv", "North load", "South pv", "South load")
 
 
+def test_two_header_rows_as_pandas_writes_them():
+    table = read(",a,a\n,x,y\ntime,,\n" + ROWS.replace("\n", ",1\n"))
+    assert rows_of(table, "a x") == EXPECTED
+
+
 def test_a_name_must_point_to_one_column():
     table = read("time,load,load,Price (EUR),Price peak\n" + ROWS.replace("\n", ",1,2,3\n"))
     assert table.find_column("price") == "Price (EUR)"
@@ -95,6 +100,7 @@ def test_several_series_below_each_other():
         (PLAIN.replace("2024-01-15 00:00", "2024-01-15 0o:00"), ":2: '2024-01-15 0o:00'"),
         (PLAIN.replace("2024-01-15 01:00", "later"), ":3: 'later' in column 'time' is not a time"),
         (PLAIN.replace("2024-01-15 02:00", "2024-01-15 2:0"), ":4: "),
+        (PLAIN + "\ntime,peak\n2024-01-15,4\n", ":6: a second table"),
         (PLAIN + ",4.5\n,5.5\n", ":5: the row has numbers but no time"),
         (b"\xd0\xcf\x11\xe0 and so on", "Save it as xlsx"),
         (b"PK\x03\x04 cut short", "workbook cannot be read"),
@@ -110,6 +116,7 @@ def test_refusals(content, message):
 def test_limits(monkeypatch):
     assert "rows, more than the limit" in refusal("1\n" * 3_000_001)
     assert "columns, more than the limit" in refusal("a;" * 20_000 + "\n" + "1;" * 20_000)
+    assert "in one line, more than the limit" in refusal("x" * 1_000_001)
     monkeypatch.setattr("scenarios.tables.limits.MOST_BYTES", 20)
     assert "bytes, more than the limit of 20" in refusal(PLAIN)
 
