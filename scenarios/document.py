@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel
 
 from scenarios.problems import InputError, KeyPath, Problem
+from scenarios.text import LEGACY_ENCODING, decode, detect_encoding
 from scenarios.values import StepValues
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -20,6 +21,8 @@ _MOST_VALUES_FROM_ALIASES = 2_000_000
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,17})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+# Text pasted from a web page has them where YAML needs plain spaces.
+_NO_BREAK_SPACES = re.compile(r"^[ \xa0]+|(?<=[:,-])\xa0[ \xa0]*|[ \xa0]+(?=#|$)", re.MULTILINE)
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     overridden: set[KeyPath] = field(default_factory=set)
     problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
     override_origin: str = "overrides"
 
     def locate(self, problem: Problem) -> Problem:
@@ -58,13 +62,21 @@ def plain_data(part: Any) -> Any:
     return [plain_data(each) for each in part] if isinstance(part, list | tuple) else part
 
 
-def parse_document(text: str, path: Path) -> Document:
-    reader = _Reader(str(path))
-    content = reader.read(text)
+def parse_document(saved: bytes, path: Path) -> Document:
+    reader, text = _Reader(str(path)), decode(saved, str(path))
+    content = reader.read(_NO_BREAK_SPACES.sub(lambda found: " " * len(found[0]), text))
     if not isinstance(content, dict):
-        fix = "A scenario has the keys time, upstream and hubs; see `cosim check riverside`."
+        fix = "A scenario has the keys time, upstream and hubs."
         raise InputError(Problem("this is not a scenario", fix, str(path), 1))
-    return Document(content, path.parent, str(path), reader.lines, problems=reader.problems)
+    document = Document(content, path.parent, str(path), reader.lines, problems=reader.problems)
+    if detect_encoding(saved) == LEGACY_ENCODING:
+        line, written = next(
+            each for each in enumerate(text.split("\n"), 1) if not each[1].isascii()
+        )
+        cause = f"this is not UTF-8, and was read as Windows-1252: '{written.strip()[:60]}'"
+        fix = "If letters look wrong, save the file as UTF-8."
+        document.warnings.append(Problem(cause, fix, str(path), line))
+    return document
 
 
 def parse_value(text: str, origin: str) -> Any:

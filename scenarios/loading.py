@@ -15,7 +15,6 @@ from scenarios.problems import InputError, Problem, closest
 from scenarios.schema import Scenario, SeriesFile, Time
 from scenarios.sources import Sources, read_file
 from scenarios.spec import Spec
-from scenarios.text import decode
 from scenarios.timegrid import TimeGrid
 from scenarios.wiring import check_wiring
 
@@ -50,7 +49,7 @@ def open_document(name_or_path: str | Path) -> Document:
                 f"Did you mean '{match}'?" if match else f"Bundled examples: {', '.join(examples)}."
             )
             raise InputError(Problem("there is no such scenario file or example", fix, str(path)))
-    document = parse_document(decode(read_file(path), str(path)), path)
+    document = parse_document(read_file(path), path)
     document.content.setdefault("name", path.stem)
     return document
 
@@ -68,7 +67,8 @@ def check_document(document: Document) -> Inputs:
     located = [document.locate(each) for each in [*document.problems, *problems, *errors]]
     if located or scenario is None:
         raise InputError(*sorted(located, key=lambda each: each.line or 0))
-    return Inputs(scenario, context.sources, [document.locate(each) for each in warnings])
+    warnings = [document.locate(each) for each in [*document.warnings, *warnings]]
+    return Inputs(scenario, context.sources, warnings)
 
 
 def _survey(document: Document) -> tuple[Context, list[Problem]]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.schema import SeriesFile
-from scenarios.tables import Table, read_table
+from scenarios.tables import MOST_BYTES, Table, read_table
 from scenarios.timegrid import DAY, Floats, TimeGrid
 from scenarios.values import DailyValues, SeriesValue, StepValues, Varying
 
@@ -114,6 +114,8 @@ class Sources:
             raise InputError(Problem(f"{len(values)} values for {self.grid.steps} steps", fix))
         if isinstance(value, SeriesValue):
             values = values * value.scale + value.offset
+            if found := self.find(value.series):
+                self.tables[found[0]].check_scale(found[1], value.scale)
         outside = np.flatnonzero(value.range.excludes(values))
         if outside.size:
             first = int(outside[0])
@@ -124,6 +126,9 @@ class Sources:
 
 def read_file(path: Path) -> bytes:
     try:
+        if (size := path.stat().st_size) > MOST_BYTES:
+            cause = f"holds {size:,} bytes, more than the limit of {MOST_BYTES:,}"
+            raise InputError(Problem(cause, "Keep only what you need of it.", str(path)))
         return path.read_bytes()
     except OSError as error:
         problem = Problem(f"cannot be read: {error.strerror}", "Check the path.", str(path))

@@ -29,6 +29,7 @@ class Issued(Forecaster):
         grid, path = inputs.grid, self.file.file
         table = read_issued(inputs.sources.read(path), path.name, self.file, grid.timezone)
         issues = table.on_grid(table.find_column(self.column or series.column), grid)
+        inputs.warnings += [text for text in table.warnings if text not in inputs.warnings]
         times = [issue.issued for issue in issues]
         reach = np.maximum.accumulate([0, *(each.first_step + len(each.values) for each in issues)])
         otherwise = None

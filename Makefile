@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint wheel-check bench reference
+
+demo: $(VENV)/has-core
+	$(BIN)/cosim run riverside --out out/demo --force
+
+test: $(VENV)/has-test
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: $(VENV)/has-dev
+	bash .ci/check-wheel $(BIN)/python
+
+bench: $(VENV)/has-bench
+	$(BIN)/python benchmarks/year.py $(SCENARIO)
+
+reference: $(VENV)/has-core
+	$(BIN)/python docs/build_reference.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hub-cosim needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# has-core installs the package alone; any other has-NAME installs the extra NAME with it.
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt \
+		-e '.$(if $(filter core,$*),,[$*])'
+	@touch $@
