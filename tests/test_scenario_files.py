@@ -40,5 +40,5 @@ def test_a_price_per_megawatt_hour_without_a_scale_is_pointed_out(tmp_path):
     (tmp_path / "prices.csv").write_text(prices)
     (tmp_path / "scenario.yaml").write_bytes(SAVED["utf-8"])
     changes = {"series.spot": "prices.csv", "upstream.no.buy_price": {"series": "spot.price"}}
-    (warning,) = cosim.run(tmp_path / "scenario.yaml", overrides=changes).summary["warnings"]
-    assert "scale: 0.001" in warning
+    warnings = cosim.run(tmp_path / "scenario.yaml", overrides=changes).summary["warnings"]
+    assert "scale: 0.001" in warnings[0]

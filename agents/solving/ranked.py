@@ -65,8 +65,8 @@ class RankedSolver:
                 return Answer(*direct, {})
             return self._solve_in_stages(numbers, first_step) if self._slacks else None
         except EndlessProfitError as error:
-            names = sorted({self._describe(column) for column in error.columns.tolist()})
-            cause = f"the prices or their forecasts allow a profit without limit, through {' and '.join(names)}"
+            names = " and ".join(sorted({self._describe(at) for at in error.columns.tolist()}))
+            cause = f"the prices or their forecasts allow a profit without limit, through {names}"
             fix = "Check the prices, or set max_import_kw, max_export_kw or max_kw."
             raise InputError(Problem(cause, fix)) from None
 
