@@ -216,7 +216,7 @@ def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:
         return NO_INDICES
     # What is left of an integer is multiplied by its entries, which may be huge.
     tolerance = min(_WHOLE, NEGLIGIBLE / np.abs(numbers.entries).max(initial=1.0))
-    columns = integers[np.abs(values[integers] - values[integers].round()) > tolerance]
+    columns: Indices = integers[np.abs(values[integers] - values[integers].round()) > tolerance]
     return columns[numbers.lower[columns] < numbers.upper[columns]]
 
 
