@@ -1,7 +1,17 @@
 """The names that `cosim` offers."""
 
 from agents.controllers import Controller, Observation, Policy, SetPoints
-from agents.devices import Converter, Demand, Device, Dump, Renewable, Storage
+from agents.devices import (
+    Conversion,
+    Converter,
+    Demand,
+    Device,
+    Dump,
+    Renewable,
+    RenewableSource,
+    Storage,
+    Store,
+)
 from agents.forecasts import Forecaster, Predict
 from agents.hub import HubAgent
 from agents.optimization.block import Block
@@ -26,6 +36,7 @@ __all__ = [
     "Amount",
     "Block",
     "Controller",
+    "Conversion",
     "Converter",
     "Demand",
     "Device",
@@ -45,6 +56,7 @@ __all__ = [
     "Problem",
     "Rank",
     "Renewable",
+    "RenewableSource",
     "Result",
     "Scenario",
     "Series",
@@ -52,6 +64,7 @@ __all__ = [
     "SolverError",
     "State",
     "Storage",
+    "Store",
     "Strategy",
     "Window",
     "build_graph",

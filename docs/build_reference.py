@@ -27,6 +27,8 @@ FAMILY_TITLES = {
     "ControllerSpec": "Controllers",
     "StrategySpec": "Strategies",
 }
+SHARED = (cosim.Conversion, cosim.Store, cosim.RenewableSource)
+"""Bases whose keys are described once, and not for each device that has them."""
 WORDS = {"float": "number", "int": "whole number", "str": "text", "bool": "true or false"}
 WORDS |= {"timedelta": "duration", "datetime": "time", "time": "time of day", "Path": "path"}
 
@@ -80,13 +82,18 @@ def describe(title: str, model: type[BaseModel], seen: set[type]) -> Iterator[st
     fields = dict(model.model_fields)
     if issubclass(model, Pluggable):
         del fields[model.chosen_by]
+    bases = [each for each in SHARED if issubclass(model, each) and each is not model]
+    for base in bases:
+        yield f"It also has the keys of [{base.__name__}](#{base.__name__.lower()}).\n"
+        shared = {name: repr(field) for name, field in base.model_fields.items()}
+        fields = {name: each for name, each in fields.items() if repr(each) != shared.get(name)}
     if fields:
         yield "| Key | Kind | Default | Meaning |\n|---|---|---|---|"
         for name, field in fields.items():
             meaning = " ".join((field.description or "").split())
             yield f"| `{name}` | {kind(field)} | {default(field)} | {meaning} |"
         yield ""
-    for inner in (each for field in fields.values() for each in sections_in(field)):
+    for inner in (*bases, *(each for field in fields.values() for each in sections_in(field))):
         if inner not in seen:
             seen.add(inner)
             yield from describe(inner.__name__, inner, seen)

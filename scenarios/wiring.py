@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from scenarios.problems import KeyPath, Problem, closest
+from scenarios.problems import KeyPath, Problem, closest, suggest
 from scenarios.registry import AnyDevice, DeviceSpec
 from scenarios.schema import SPILL
 
@@ -30,6 +30,8 @@ def check_wiring(content: dict[str, Any]) -> tuple[list[Problem], list[Problem]]
     """Errors and warnings."""
     parts_by_hub = _parts_by_hub(content)
     errors = [problem for hub, parts in parts_by_hub.items() for problem in _clashes(hub, parts)]
+    for hub, entry in _entries(content, "hubs").items():
+        errors += _false_exclusions(hub, _entries(entry, "devices"))
     warnings = []
     all_parts = {part for parts in parts_by_hub.values() for part in parts}
     in_district = Counter(carrier for part in all_parts for carrier in part.carriers)
@@ -56,6 +58,22 @@ def _clashes(hub: str, parts: list[_Part]) -> Iterator[Problem]:
             fix = "Rename it: results tell devices, connections and links apart by name."
             yield Problem(cause, fix, path=part.path)
         taken.add(part.name)
+
+
+def _false_exclusions(hub: str, devices: dict[str, Any]) -> Iterator[Problem]:
+    for name in devices:
+        excluded = _entries(devices, name).get("excludes")
+        others = [str(each) for each in devices if each != name and _may_exclude(devices, each)]
+        for other in excluded if isinstance(excluded, list | tuple) else ():
+            if str(other) not in others:
+                cause = f"'{other}' is not another converter at hub '{hub}'"
+                fix = suggest(str(other), others) if others else "Remove it."
+                yield Problem(cause, fix, path=("hubs", hub, "devices", name, "excludes"))
+
+
+def _may_exclude(devices: dict[str, Any], name: str) -> bool:
+    kind = DeviceSpec.members.get(str(_entries(devices, name).get("type")))
+    return kind is None or "excludes" in kind.model_fields  # an unknown type has its own error
 
 
 def _parts_by_hub(content: dict[str, Any]) -> dict[str, list[_Part]]:

@@ -6,10 +6,13 @@ link end or bill. To cover a new kind of device, add a function to `DEVICES`.
 """
 
 from collections import defaultdict
-from itertools import groupby
 
 import numpy as np
-from true_values import TrueValues, hours
+from audit_converters import CONVERTERS, check_converter
+from audit_demands import check_demand
+from audit_renewables import RENEWABLES, check_renewable
+from audit_stores import STORES, check_store
+from true_values import TrueValues
 
 SPILL = "(spill)"
 
@@ -44,6 +47,7 @@ class Books:
 
     def __init__(self, scenario, result, folder):
         self.truth = TrueValues(scenario, folder)
+        self.scenario = scenario
         self.findings = []
         self.zero = np.zeros(len(self.truth.times))
         self.tables = {
@@ -117,24 +121,6 @@ class Part:
         self.books.energies[self.hub, figure] += self.step_h * power_kw
 
 
-def check_demand(part, keys):
-    served, wanted = -part.flow(keys["carrier"]), part.value(keys, "power_kw")
-    part.within(served, 0, wanted, "served power is out of bounds")
-    part.equal(part.state("unserved_kw"), wanted - served, "unserved power is misstated")
-    part.equal(part.event("unserved_kw"), wanted - served, "unserved power is not reported")
-    part.pay(
-        "lost_load", part.step_h * (wanted - served) * part.value(keys, "value_of_lost_load", 10)
-    )
-    part.count("unserved_kwh", wanted - served)
-
-
-def check_renewable(part, keys):
-    given = part.flow(keys.get("carrier", "electricity"))
-    available = part.value(keys, "available_kw")
-    part.within(given, 0, available, "output is out of bounds")
-    part.count("curtailed_kwh", available - given)
-
-
 def check_dump(part, keys):
     dumped = -part.flow(keys["carrier"])
     part.within(dumped, 0, part.value(keys, "max_kw", np.inf), "dumped power is out of bounds")
@@ -142,55 +128,12 @@ def check_dump(part, keys):
     part.count("dumped_kwh", dumped)
 
 
-def check_converter(part, keys):
-    taken, most = -part.flow(keys["input"]), part.value(keys, "max_input_kw")
-    part.within(taken, 0, most, "input is out of bounds")
-    for carrier in keys["outputs"]:
-        expected = taken * part.value(keys["outputs"], carrier)
-        part.equal(part.flow(carrier), expected, f"{carrier} does not follow the input")
-    if "commitment" in keys:
-        check_commitment(part, keys["commitment"], taken, most)
-
-
-def check_commitment(part, keys, taken, most):
-    on = part.state("on")
-    part.require(np.isin(on, (0, 1)), "is neither on nor off")
-    part.within(taken, on * most * part.value(keys, "min_load", 0), on * most, "breaks min_load")
-    part.pay("start", (np.diff(on, prepend=0) > 0) * part.value(keys, "start_cost", 0))
-    spells = [(is_on, len(list(steps))) for is_on, steps in groupby(on)]
-    end = 0
-    for is_on, length in spells[:-1]:  # the run's end may cut the last one short
-        end += length
-        key = "min_up" if is_on else "min_down"
-        excused = part.event("tripped")[end] > 0 if is_on else end == length
-        long_enough = length * part.step_h >= hours(keys.get(key, "0h"))
-        part.require(long_enough or excused, f"breaks {key} at step {end}")
-
-
-def check_storage(part, keys):
-    flow, level = part.flow(keys["carrier"]), part.state("level_kwh")
-    charge, discharge = np.maximum(-flow, 0), np.maximum(flow, 0)
-    part.within(charge, 0, part.value(keys, "max_charge_kw"), "charges too fast")
-    part.within(discharge, 0, part.value(keys, "max_discharge_kw"), "discharges too fast")
-    before = np.append(keys["initial_kwh"], level[:-1])
-    gain = charge * part.value(keys, "charge_efficiency")
-    drain = discharge / part.value(keys, "discharge_efficiency")
-    kept = (1 - keys.get("loss_per_hour", 0)) ** part.step_h
-    part.equal(level, before * kept + part.step_h * (gain - drain), "level does not follow flows")
-    lowest = np.maximum(keys.get("min_kwh", 0) - part.event("below_minimum_kwh"), 0)
-    part.within(level, lowest, keys["capacity_kwh"], "level is out of bounds")
-    missed = max(keys.get("final_kwh", keys["initial_kwh"]) - level[-1], 0)
-    reported = max(part.event(kind)[-1] for kind in ("final_level_missed_kwh", "below_minimum_kwh"))
-    part.equal(reported, missed, "final level is not reported")
-    part.pay("throughput", part.step_h * np.abs(flow) * part.value(keys, "throughput_cost", 0))
-
-
 DEVICES = {
-    "converter": check_converter,
     "demand": check_demand,
     "dump": check_dump,
-    "renewable": check_renewable,
-    "storage": check_storage,
+    **dict.fromkeys(CONVERTERS, check_converter),
+    **dict.fromkeys(RENEWABLES, check_renewable),
+    **dict.fromkeys(STORES, check_store),
 }
 
 

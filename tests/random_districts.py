@@ -4,6 +4,7 @@ from itertools import combinations
 
 from districts import converter, demand, link, renewable, scenario, storage
 from hypothesis import strategies as st
+from random_equipment import equip
 from true_values import hours
 
 
@@ -28,8 +29,11 @@ class _Dice:
 
 
 @st.composite
-def districts(draw, size=1, most_hubs=3):
-    """`size` scales powers and energies. Some runs cross a clock change."""
+def districts(draw, size=1, most_hubs=3, options=False):
+    """`size` scales powers and energies. Some runs cross a clock change or a midnight.
+
+    With `options`, the hubs also get ramps, curves, demand response and the like.
+    """
     step_min = draw(st.sampled_from([60, 15, 120, 360]))
     dice = _Dice(draw, draw(st.integers(2, 8)), size)
     names = ["a", "b", "c"][: min(dice.pick(2, 1, 3), most_hubs)]
@@ -39,11 +43,13 @@ def districts(draw, size=1, most_hubs=3):
         for carrier in dice.pick(["electricity"], ["heat"], ["electricity", "heat"], [])
     }
     return scenario(
-        {name: _hub(dice) for name in names},
+        {name: equip(dice, _hub(dice)) if options else _hub(dice) for name in names},
         _upstream(dice),
         step=f"{step_min}min",
         duration=f"{step_min * dice.steps}min",
-        start=dice.pick("2023-03-06T11:00", "2023-03-26T00:00", "2023-10-29T00:00"),
+        start=dice.pick(
+            "2023-03-06T11:00", "2023-03-26T00:00", "2023-10-29T00:00", "2023-10-28T22:00"
+        ),
         zone="Europe/Berlin",
         links=links,
     )

@@ -3,8 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+import numpy as np
+
 from agents.controllers.base import Controller, Observation, Policy, SetPoints
-from agents.devices import Demand, Device, Renewable, Storage
+from agents.devices import Demand, Device, RenewableSource, Store
+from agents.solving.program import NEGLIGIBLE
 from scenarios.registry import register
 
 
@@ -13,24 +16,35 @@ class RuleBased(Controller):
     """Sets the stores by rule. The plant then meets the present demand at least cost."""
 
     def start(self, devices: Mapping[str, Device]) -> Policy:
-        return lambda now: _set_stores(devices, now)
+        return lambda now: {**_set_stores(devices, now), **_set_shifts(devices, now)}
+
+
+def _set_shifts(devices: Mapping[str, Device], now: Observation) -> SetPoints:
+    """No load is shifted by choice. What a shortage has put off is made up at once."""
+    return {
+        name: {"lowered_kw": 0.0, "raised_kw": max(now.state[name]["debt_kwh"], 0) / now.step_h}
+        for name, device in devices.items()
+        if isinstance(device, Demand) and device.shiftable
+    }
 
 
 def _set_stores(devices: Mapping[str, Device], now: Observation) -> SetPoints:
     surplus_kw: dict[str, float] = defaultdict(float)
     generated = set()
     for device in devices.values():
-        if isinstance(device, Renewable):
-            surplus_kw[device.carrier] += now.value(device.available_kw)
+        if isinstance(device, RenewableSource):
+            available_kw = device.available(lambda value: np.array([now.value(value)]))
+            surplus_kw[device.carrier] += float(available_kw[0])
             generated.add(device.carrier)
         elif isinstance(device, Demand):
             surplus_kw[device.carrier] -= now.value(device.power_kw)
     set_points = {}
     for name, store in devices.items():
-        if isinstance(store, Storage):
+        if isinstance(store, Store):
             # With nothing to refill it for free, a store only holds its level.
             cycles = store.carrier in generated
-            floor_kwh = max(_reserve_kwh(store, now) if cycles else store.end_kwh, store.min_kwh)
+            wanted_kwh = _reserve_kwh(store, now) if cycles else store.levels.end_kwh
+            floor_kwh = max(wanted_kwh, store.levels.lowest_kwh)
             level_kwh = now.state[name]["level_kwh"]
             power_kw = _charge_kw(store, level_kwh, floor_kwh, surplus_kw[store.carrier], now)
             surplus_kw[store.carrier] -= power_kw
@@ -39,7 +53,7 @@ def _set_stores(devices: Mapping[str, Device], now: Observation) -> SetPoints:
 
 
 def _charge_kw(
-    store: Storage, level_kwh: float, floor_kwh: float, surplus_kw: float, now: Observation
+    store: Store, level_kwh: float, floor_kwh: float, surplus_kw: float, now: Observation
 ) -> float:
     """As much of the surplus or deficit as the store can take; negative for a discharge."""
     idle_kwh = level_kwh * store.kept_share(now.step_h)
@@ -50,16 +64,21 @@ def _charge_kw(
             return change_kw / now.value(store.charge_efficiency)
         return change_kw * now.value(store.discharge_efficiency)
 
-    wanted_kw = min(max(surplus_kw, to_reach(floor_kwh)), to_reach(store.capacity_kwh))
+    needed_kw, room_kw = to_reach(floor_kwh), to_reach(store.levels.highest_kwh)
+    wanted_kw = min(max(surplus_kw, needed_kw), room_kw)
+    if -store.min_discharge_kw < wanted_kw < store.min_charge_kw:
+        wanted_kw = store.min_charge_kw if needed_kw > NEGLIGIBLE else 0.0
     return min(max(wanted_kw, -now.value(store.max_discharge_kw)), now.value(store.max_charge_kw))
 
 
-def _reserve_kwh(store: Storage, now: Observation) -> float:
+def _reserve_kwh(store: Store, now: Observation) -> float:
     """The level from which full charging just reaches the final level, which MPC also owes."""
     gain_kwh = now.step_h * now.value(store.max_charge_kw) * now.value(store.charge_efficiency)
     kept = store.kept_share(now.step_h)
     if kept == 1:
-        return store.end_kwh - now.later_steps * gain_kwh
+        return store.levels.end_kwh - now.later_steps * gain_kwh
     steady_kwh = gain_kwh / (1 - kept)
     remaining = max(store.kept_share(now.step_h * now.later_steps), 1e-12)
-    return min(steady_kwh + (store.end_kwh - steady_kwh) / remaining, store.capacity_kwh)
+    return min(
+        steady_kwh + (store.levels.end_kwh - steady_kwh) / remaining, store.levels.highest_kwh
+    )

@@ -1,10 +1,10 @@
-"""On/off operation: a minimum load, a cost for each start, and minimum up and down times."""
+"""On/off operation: a minimum load, costs of switching and idling, and minimum times."""
 
 from __future__ import annotations
 
 from datetime import timedelta
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,55 +21,87 @@ if TYPE_CHECKING:
 _LONG_AGO_H = 1e9
 
 
+class Switches(NamedTuple):
+    """How many units are on, were on a step earlier, start and stop."""
+
+    on: Steps
+    before: Steps
+    start: Steps
+    stop: Steps
+
+
 class Commitment(Spec):
-    """The unit begins off, and free to start."""
+    """On/off operation. By default the unit begins off, and free to start."""
 
     min_load: Share = 0.0
-    """When on, the input is at least this share of `max_input_kw`."""
+    """When on, the unit runs at least at this share of its rating."""
     start_cost: Amount = 0.0
+    stop_cost: Amount = 0.0
+    """The run's end is no stop."""
+    no_load_cost_per_hour: Amount = 0.0
+    """Paid while on, whatever the load."""
     min_up: Duration = timedelta(0)
     """Rounded up to whole steps."""
     min_down: Duration = timedelta(0)
     """Rounded up to whole steps."""
+    initially_on: bool = False
+    initially_for: Duration | None = None
+    """How long the unit has been on, or off, when the run starts. Default: very long."""
 
-    def initial_state(self) -> State:
-        return {"on": 0.0, "since_switch_h": _LONG_AGO_H}
+    def initial_state(self, units: int = 1) -> State:
+        since_h = _LONG_AGO_H if self.initially_for is None else self.initially_for / HOUR
+        return {"on": float(units * self.initially_on), "since_switch_h": since_h}
 
     def next_state(self, state: State, executed: State, step_h: float) -> State:
         earlier_h = state["since_switch_h"] if executed["on"] == state["on"] else 0.0
         return {"on": executed["on"], "since_switch_h": earlier_h + step_h}
 
-    def build(self, block: Block, load: Steps, most: Steps, carrier: str) -> None:
-        on = block.variable("on", upper=1.0, integer=True, held=Rank.COMMITMENT)
+    def build(
+        self, block: Block, load: Steps, most: Steps, carrier: str, units: int = 1
+    ) -> Switches:
+        """`most` is one unit's. Units with minimum times cannot be counted together."""
+        on = block.variable("on", upper=units, integer=True, held=Rank.COMMITMENT)
         block.constraint("at_most", lambda t: load[t] <= most[t] * on[t])
         block.constraint("at_least", lambda t: load[t] >= self.min_load * most[t] * on[t])
 
-        start, stop = block.variable("start", upper=1.0), block.variable("stop", upper=1.0)
+        start, stop = block.variable("start", upper=units), block.variable("stop", upper=units)
         before = block.before(on)
         block.constraint("switch", lambda t: on[t] - before[t] == start[t] - stop[t])
 
-        started = _recent(block, start, self.min_up, was_on=True)
-        if self.min_up > block.grid.step:
+        started, stopped = start, stop
+        if self._outlasts_a_step(block, self.min_up, was_on=True):
+            started = _recent(block, start, self.min_up, was_on=True)
             # A unit whose supply fails stops, whatever its minimum up time.
             tripped = block.slack("tripped", Rank.LIMIT, carrier)
             block.constraint("stay_on", lambda t: started[t] <= on[t] + tripped[t])
         else:
             block.constraint("stay_on", lambda t: started[t] <= on[t])
-        stopped = _recent(block, stop, self.min_down, was_on=False)
-        block.constraint("stay_off", lambda t: stopped[t] <= 1 - on[t])
+        if self._outlasts_a_step(block, self.min_down, was_on=False):
+            stopped = _recent(block, stop, self.min_down, was_on=False)
+        block.constraint("stay_off", lambda t: stopped[t] <= units - on[t])
 
         price = block.value(self.start_cost)
         block.cost("start", lambda t: price[t] * start[t])
+        if self.stop_cost:
+            stop_price = block.value(self.stop_cost)
+            block.cost("stop", lambda t: stop_price[t] * stop[t])
+        if self.no_load_cost_per_hour:
+            hourly = block.value(self.no_load_cost_per_hour)
+            block.cost("no_load", lambda t: block.step_h * hourly[t] * on[t])
         block.report("on", lambda t: on[t])
+        return Switches(on, before, start, stop)
+
+    def _outlasts_a_step(self, block: Block, least: timedelta, was_on: bool) -> bool:
+        """Whether a minimum time can bind a step other than that of the switch."""
+        inherited = self.initially_for is not None and self.initially_for < least
+        return least > block.grid.step or (inherited and self.initially_on == was_on)
 
 
 def _recent(block: Block, switch: Steps, least: timedelta, was_on: bool) -> Steps:
     """For each step, the switches that still bind it, one before the window included."""
     span = block.grid.steps_in(least)
-    if span <= 1:
-        return switch
     binds = partial(_still_binds, least_h=least / HOUR, was_on=was_on)
-    earlier = block.per_step(f"earlier_{switch.local_name}", binds)
+    earlier = block.per_step(f"earlier_{block.name_of(switch)}", binds)
     return [
         earlier[t] + sum(switch[each] for each in range(max(0, t - span + 1), t + 1))
         for t in block.steps

@@ -1,31 +1,25 @@
-"""Turns one carrier into others: a boiler, a CHP, a heat pump, an electrolyser."""
+"""Turns any carrier into any others."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from typing import Annotated
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from agents.devices.base import Device
-from agents.devices.commitment import Commitment
+from agents.devices.conversion import Conversion
+from scenarios.problems import suggest
 from scenarios.registry import register
 from scenarios.spec import Name, invalid
 from scenarios.values import Amount, Value, Varying
 
-if TYPE_CHECKING:
-    from agents.optimization.block import Block, Steps
-    from agents.optimization.layout import State
-
 
 @register("converter")
-class Converter(Device):
+class Converter(Conversion):
     """Each output is its efficiency times the input."""
 
-    input: Name
     outputs: Annotated[dict[Name, Amount], Field(min_length=1)]
     """kWh of each carrier per kWh of input."""
-    max_input_kw: Amount
-    commitment: Commitment | None = None
+    main_output: Name | None = None
+    """The output that ratings, ramps and costs refer to. Default: the only one, or electricity."""
 
     @field_validator("outputs")
     @classmethod
@@ -36,24 +30,25 @@ class Converter(Device):
             raise invalid(cause, "Give the output a carrier name of its own.")
         return outputs
 
-    def carriers(self) -> tuple[str, ...]:
-        return (self.input, *self.outputs)
+    def yields(self) -> Mapping[str, Value]:
+        return self.outputs
 
-    def initial_state(self) -> State:
-        return self.commitment.initial_state() if self.commitment else {}
+    @property
+    def main_carrier(self) -> str:
+        usual = "electricity" if "electricity" in self.outputs else next(iter(self.outputs))
+        return self.main_output or usual
 
-    def next_state(self, state: State, executed: State, step_h: float) -> State:
-        return self.commitment.next_state(state, executed, step_h) if self.commitment else {}
-
-    def build(self, block: Block) -> None:
-        most = block.value(self.max_input_kw)
-        taken = block.variable("input_kw", upper=most)
-        block.flow(self.input, lambda t: -taken[t])
-        for carrier, efficiency in self.outputs.items():
-            _give(block, carrier, block.value(efficiency), taken)
-        if self.commitment:
-            self.commitment.build(block, taken, most, self.input)
-
-
-def _give(block: Block, carrier: str, efficiency: Steps, taken: Steps) -> None:
-    block.flow(carrier, lambda t: efficiency[t] * taken[t])
+    def _check_keys(self) -> None:
+        super()._check_keys()
+        main, by_output = self.main_carrier, self.max_output_kw is not None
+        if main not in self.outputs:
+            raise invalid(f"main_output '{main}' is no output", suggest(main, self.outputs))
+        matters = by_output or self.ramp or self.running_cost or self.emissions_kg_per_output_kwh
+        if matters and len(self.outputs) > 1 and not self.main_output and main != "electricity":
+            fix = f"Add main_output: one of {', '.join(self.outputs)}."
+            raise invalid("it is unclear which output the rating, ramp or cost refers to", fix)
+        if by_output and (isinstance(self.outputs[main], Varying) or not self.outputs[main]):
+            cause = (
+                f"the efficiency of '{main}' may be 0, so max_output_kw does not limit the input"
+            )
+            raise invalid(cause, "Give max_input_kw instead.")

@@ -2,29 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from agents.devices.base import Device
 from scenarios.registry import register
 from scenarios.spec import Name
-from scenarios.values import Range, Value
+from scenarios.timegrid import Floats
+from scenarios.values import Price, Range, Value
 
 if TYPE_CHECKING:
-    from agents.optimization.block import Block
+    from agents.optimization.block import Block, Steps
+
+Read = Callable[[Value], Floats]
+"""Gives a key's value in each of some steps, as `Window.values` does."""
 
 
-@register("renewable")
-class Renewable(Device):
-    """Gives between 0 and `available_kw`."""
+class RenewableSource(Device):
+    """The keys that all renewables have. Each gives between 0 and what is available."""
 
     carrier: Name = "electricity"
-    available_kw: Annotated[Value, Range(lowest=0, capped_at_peak=True)]
+    cost_per_kwh: Price = 0.0
+    """Per kWh given. A premium is negative."""
+
+    def available(self, read: Read) -> Floats:
+        """In kW."""
+        raise NotImplementedError
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 
     def build(self, block: Block) -> None:
-        available = block.value(self.available_kw)
+        available = self._limit(block)
         output = block.variable("output_kw", upper=available)
         block.flow(self.carrier, lambda t: output[t])
         block.report("curtailed_kw", lambda t: available[t] - output[t])
+        if self.cost_per_kwh:
+            price = block.value(self.cost_per_kwh)
+            block.cost("running", lambda t: block.step_h * price[t] * output[t])
+
+    def _limit(self, block: Block) -> Steps:
+        return block.per_step("available_kw", lambda _, window: self.available(window.values))
+
+
+@register("renewable")
+class Renewable(RenewableSource):
+    """Gives between 0 and `available_kw`."""
+
+    available_kw: Annotated[Value, Range(lowest=0, capped_at_peak=True)]
+
+    def available(self, read: Read) -> Floats:
+        return read(self.available_kw)
+
+    def _limit(self, block: Block) -> Steps:
+        return block.value(self.available_kw)

@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from agents.optimization.layout import FinalLevel, Layout, Output, PerStep, State, Variable
+from agents.optimization.layout import (
+    FinalLevel,
+    Layout,
+    Output,
+    PerStep,
+    State,
+    Variable,
+    of_unit,
+    unit_name,
+)
 from agents.solving.program import Rank
 from agents.window import Window
 from scenarios.timegrid import Floats, TimeGrid
@@ -42,19 +51,28 @@ class Draft:
     """Each constraint with its step."""
     pairs: list[tuple[Any, Any]] = field(default_factory=list)
     outputs: dict[Output, list[Rule]] = field(default_factory=dict)
+    activities: dict[str, list[Any]] = field(default_factory=dict)
+    """For each part, the variables that are above zero while it runs."""
+    exclusions: set[tuple[str, ...]] = field(default_factory=set)
+    """Pairs of parts that never run in the same step."""
 
 
 class Block:
     """One part's share of a hub's model."""
 
-    def __init__(self, draft: Draft, part: str) -> None:
+    def __init__(self, draft: Draft, part: str, unit: int | None = None) -> None:
         self._draft = draft
+        self._unit = unit
         self._part = part
         self._block = draft.model.part[part]
         self._states: dict[str, Any] = {}
         self.grid = draft.grid
         self.steps = range(draft.layout.steps)
         self.step_h = draft.grid.step_h
+
+    def unit(self, number: int) -> "Block":
+        """For one of a device's several units. Names and states are its own; outputs add up."""
+        return Block(self._draft, self._part, number)
 
     def value(self, value: Value) -> Steps:
         """A scenario's value in each step: forecast in a plan, true in the plant."""
@@ -67,18 +85,27 @@ class Block:
         """An entry of the device's state, as it is before the first step."""
         if name not in self._states:
             self._states[name] = self._add(f"{name}_before", pyo.Param(mutable=True, initialize=1))
-            self._draft.layout.states.append((self._part, name))
+            self._draft.layout.states.append((self._part, self._own(name)))
             self._draft.states.append(self._states[name])
         return self._states[name]
 
     def before(self, variable: Steps) -> Steps:
         """A variable one step earlier, which for the first step is the state of the same name."""
-        return [self.state(variable.local_name), *(variable[t] for t in self.steps[:-1])]
+        return [self.state(self.name_of(variable)), *(variable[t] for t in self.steps[:-1])]
+
+    def name_of(self, variable: Steps) -> str:
+        """The name that a variable was given."""
+        return str(variable.local_name).removesuffix(self._own(""))
 
     def per_step(self, name: str, compute: PerStep) -> Steps:
         """Numbers that `compute(state, window)` works out anew for each window."""
         parameter = self._add(name, pyo.Param(self.steps, mutable=True, initialize=1))
-        self._draft.layout.per_step.append((self._part, compute))
+        unit = self._unit
+
+        def for_unit(state: State, window: Window) -> Floats:
+            return compute(of_unit(state, unit), window)
+
+        self._draft.layout.per_step.append((self._part, compute if unit is None else for_unit))
         self._draft.per_step.append(parameter)
         return [parameter[t] for t in self.steps]
 
@@ -94,10 +121,13 @@ class Block:
         """A decision in each step. With `held`, the plant keeps to the plan as far as it can."""
         return self._variable(Variable(self._part, name, held=held), lower, upper, integer)
 
-    def slack(self, name: str, rank: Rank, carrier: str, *, upper: Bound = None) -> Steps:
+    def slack(
+        self, name: str, rank: Rank, carrier: str, *, upper: Bound = None, reported: bool = True
+    ) -> Steps:
         """A variable that leaves zero only where it must. Each use is reported as an event."""
         slack = self._variable(Variable(self._part, name, slack=rank), 0.0, upper, integer=False)
-        self._output(Output("events", self._part, name, carrier), lambda t: slack[t])
+        if reported:
+            self._output(Output("events", self._part, name, carrier), lambda t: slack[t])
         return slack
 
     def constraint(self, name: str, rule: Rule) -> None:
@@ -108,13 +138,22 @@ class Block:
         """In each step, at most one of two variables is above zero."""
         self._draft.pairs += [(forward[t], backward[t]) for t in self.steps]
 
+    def activity(self, variable: Steps, excludes: Sequence[str] = ()) -> None:
+        """The part runs while this variable is above zero, and the parts named then do not."""
+        self._draft.activities.setdefault(self._part, []).append(variable)
+        self._draft.exclusions |= {tuple(sorted((self._part, other))) for other in excludes}
+
+    def window_end(self, name: str) -> Steps:
+        """1 in the last step of a plan's window, and 0 elsewhere. The plant's step ends none."""
+        return self.value(0.0) if self._draft.for_plant else self.per_step(name, _last_step)
+
     def final(self, variable: Steps, at_least: float, carrier: str) -> None:
         """Every plan ends with the variable at least this high, or as near as load allows."""
         name = variable.local_name
         self._draft.layout.finals.append(FinalLevel((self._part, name), at_least, carrier))
         if self._draft.for_plant:
             return
-        is_last = self.per_step(f"{name}_is_last", _last_step)
+        is_last = self.window_end(f"{name}_is_last")
         shortfall = self._add(f"{name}_shortfall", pyo.Var(bounds=(0, None)))
         ending = sum(is_last[t] * variable[t] for t in self.steps)
         row = self._add(f"{name}_final", pyo.Constraint(expr=ending + shortfall >= at_least))
@@ -133,8 +172,9 @@ class Block:
         self._output(Output("emissions", self._part, pollutant), mass_kg)
 
     def report(self, quantity: str, value: Rule) -> None:
-        """A row of the `states` table."""
-        self._output(Output("states", self._part, quantity), value)
+        """A row of the `states` table. It is never optimized, so it may multiply variables."""
+        for label in dict.fromkeys([quantity, self._own(quantity)]):
+            self._output(Output("states", self._part, label), value)
 
     def _output(self, output: Output, rule: Rule) -> None:
         # Rules are evaluated at once, because those made in a loop share its variables.
@@ -150,8 +190,8 @@ class Block:
         domain = pyo.Integers if integer else pyo.Reals
         variable = pyo.Var(self.steps, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
         layout = self._draft.layout
-        layout.place[entry.part, entry.name] = len(layout.variables)
-        layout.variables.append(entry)
+        layout.place[entry.part, self._own(entry.name)] = len(layout.variables)
+        layout.variables.append(entry._replace(name=self._own(entry.name)))
         self._draft.variables.append(self._add(entry.name, variable))
         return variable
 
@@ -161,8 +201,11 @@ class Block:
         return bound if isinstance(bound, Sequence) else self.value(bound)
 
     def _add(self, name: str, component: Any) -> Any:
-        self._block.add_component(name, component)
+        self._block.add_component(self._own(name), component)
         return component
+
+    def _own(self, name: str) -> str:
+        return unit_name(name, self._unit)
 
 
 def _last_step(_: State, window: Window) -> Floats:

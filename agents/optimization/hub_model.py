@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import pyomo.core as pyo
@@ -27,6 +28,7 @@ def write_model(
     draft = Draft(model, Layout(steps), grid, signal_rows, for_plant)
     for name, part in parts.items():
         part.build(Block(draft, name))
+    _keep_apart(draft)
     _balance_carriers(draft)
     costs = [rule for out, rules in draft.outputs.items() if out.table == "costs" for rule in rules]
     model.cost = pyo.Expression(expr=sum(rule(t) for rule in costs for t in range(steps)))
@@ -47,6 +49,13 @@ def columns_of(draft: Draft) -> Iterator[Any]:
     for variable in draft.variables:
         yield from variable.values()
     yield from draft.shortfalls
+
+
+def _keep_apart(draft: Draft) -> None:
+    for one, other in sorted(draft.exclusions):
+        # A study may have taken one of the two out of the hub.
+        for pair in product(draft.activities.get(one, []), draft.activities.get(other, [])):
+            Block(draft, one).one_way(*pair)
 
 
 def _balance_carriers(draft: Draft) -> None:

@@ -17,6 +17,17 @@ Key = tuple[str, str]
 """A variable's part (a device, connection or link) and its own name."""
 
 
+def unit_name(name: str, unit: int | None) -> str:
+    """What one of a device's several units calls a variable or an entry of its state."""
+    return name if unit is None else f"{name}:{unit}"
+
+
+def of_unit(values: State, unit: int | None) -> State:
+    """One unit's entries, under their plain names."""
+    end = unit_name("", unit)
+    return {name.removesuffix(end): value for name, value in values.items() if name.endswith(end)}
+
+
 class Variable(NamedTuple):
     """A decision with one value a step."""
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.results.coupling import Coupling, coupling_of
 from cosim.results.folder import MANIFEST, SUMMARY, damaged, listed_files, read_json, write_folder
 from scenarios.problems import InputError, Problem
 from scenarios.schema import FORMAT
@@ -46,6 +47,10 @@ class Result:
     def events(self) -> pd.DataFrame:
         """`time, hub, device, carrier, kind, amount`: everything that had to be given up."""
         return self.tables["events"]
+
+    def coupling(self, hub: str, step: int | str | pd.Timestamp) -> Coupling:
+        """A hub's coupling matrix in one step, given by its number or its start."""
+        return coupling_of(self.flows, hub, step, self.summary["time"]["timezone"])
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a result folder. An earlier result there is replaced only with `force`."""

@@ -11,6 +11,16 @@ _SENTENCES = {
     "below_minimum_kwh": "the {carrier} store '{device}' could not be charged and sank up to "
     "{peak} kWh below min_kwh {when}",
     "tripped": "'{device}' lacked {carrier} and was off within its minimum up time {when}",
+    "ramp_exceeded_kw": "'{device}' had to drop its output up to {peak} kW faster than its ramp "
+    "allows {when}",
+    "shift_overdue_kwh": "up to {peak} kWh of the {carrier} that '{device}' put off was not made "
+    "up by the day's end {when}; it stays owed, and is lost load at the run's end",
+    "shift_ahead_kwh": "up to {peak} kWh of the {carrier} that '{device}' took early was not "
+    "saved again by the day's end {when}",
+    "recovering_below_kwh": "the {carrier} store '{device}' was up to {peak} kWh below its lowest "
+    "level {when}",
+    "recovering_above_kwh": "the {carrier} store '{device}' was up to {peak} kWh above its highest "
+    "level {when}",
     "final_level_out_of_reach_kwh": "the final level of the {carrier} store '{device}' was out of "
     "reach by up to {peak} kWh when planning {when}",
     "final_level_missed_kwh": "the {carrier} store '{device}' ends {peak} kWh below its final "

@@ -1,0 +1,122 @@
+"""Converters with one product, in the words of their data sheets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from agents.devices.conversion import Conversion
+from agents.devices.quantities import (
+    BEST_FUEL_USE,
+    ZERO_CELSIUS_K,
+    Celsius,
+    Cop,
+    Fraction,
+    Positive,
+)
+from scenarios.registry import register
+from scenarios.spec import Name, invalid
+from scenarios.values import Efficiency, Range, Value
+
+if TYPE_CHECKING:
+    from agents.optimization.block import Block, Steps
+    from agents.optimization.layout import State
+    from agents.window import Window
+    from scenarios.timegrid import Floats
+
+
+@register("boiler")
+class Boiler(Conversion):
+    """Makes heat from a fuel, or from electricity."""
+
+    input: Name = "gas"
+    output: Name = "heat"
+    efficiency: Annotated[Value, Range(lowest=0, highest=BEST_FUEL_USE, lowest_excluded=True)]
+    """By lower heating value, so a condensing boiler's may exceed 1."""
+
+    def yields(self) -> Mapping[str, Value]:
+        return {self.output: self.efficiency}
+
+
+@register("chiller")
+class Chiller(Conversion):
+    """Makes cooling. With `input: heat`, it is an absorption chiller."""
+
+    input: Name = "electricity"
+    output: Name = "cooling"
+    cop: Cop
+    """kWh of cooling per kWh of input."""
+
+    def yields(self) -> Mapping[str, Value]:
+        return {self.output: self.cop}
+
+
+@register("electrolyser")
+class Electrolyser(Conversion):
+    """Makes hydrogen, its main output, from electricity."""
+
+    input: Name = "electricity"
+    output: Name = "hydrogen"
+    efficiency: Efficiency
+    """By lower heating value: 33.33 divided by the kWh that a kg takes."""
+    heat_efficiency: Fraction = 0.0
+    """kWh of heat recovered per kWh of input."""
+    heat_carrier: Name = "heat"
+
+    def yields(self) -> Mapping[str, Value]:
+        heat = {self.heat_carrier: self.heat_efficiency} if self.heat_efficiency else {}
+        return {self.output: self.efficiency} | heat
+
+    def _check_keys(self) -> None:
+        super()._check_keys()
+        check_products([self.output, self.heat_carrier], self.yields())
+
+
+@register("heat_pump")
+class HeatPump(Conversion):
+    """Makes heat from electricity. Give `cop`, or the two temperatures that it follows from."""
+
+    input: Name = "electricity"
+    output: Name = "heat"
+    cop: Cop | None = None
+    """kWh of heat per kWh of input."""
+    source_c: Celsius | None = None
+    """The temperature of the air, ground or water that heat is drawn from."""
+    sink_c: Celsius | None = None
+    """The temperature at which heat is supplied."""
+    carnot_share: Efficiency = 0.45
+    """The share of the ideal COP that is reached."""
+    max_cop: Positive = 8.0
+    """Caps the COP where the source is nearly as warm as the sink, or warmer."""
+
+    def yields(self) -> Mapping[str, Value | None]:
+        return {self.output: self.cop}
+
+    def efficiencies(self, block: Block) -> Mapping[str, Steps]:
+        if self.cop is not None:
+            return super().efficiencies(block)
+        return {self.output: block.per_step("cop", self._cop)}
+
+    def _cop(self, _: State, window: Window) -> Floats:
+        sink_c = window.values(self.sink_c)
+        lift_k = np.maximum(sink_c - window.values(self.source_c), 1e-9)
+        cop = window.values(self.carnot_share) * (sink_c + ZERO_CELSIUS_K) / lift_k
+        return np.minimum(cop, self.max_cop)
+
+    def _check_keys(self) -> None:
+        super()._check_keys()
+        temperatures = (self.source_c is not None) + (self.sink_c is not None)
+        if temperatures != (2 if self.cop is None else 0):
+            raise invalid("the COP is unclear", "Give either cop, or both source_c and sink_c.")
+
+
+def check_products(carriers: list[str], efficiencies: Mapping[str, Value]) -> None:
+    """A unit's products have different names, and hold no more energy than went in."""
+    if len(set(carriers)) < len(carriers):
+        raise invalid("two outputs have the same carrier", "Give each a name of its own.")
+    total = sum(each for each in efficiencies.values() if isinstance(each, float))
+    if total > BEST_FUEL_USE:
+        cause = f"the efficiencies add up to {total:g}, which makes free energy"
+        raise invalid(cause, "Give each as kWh of that output per kWh of input.")

@@ -1,0 +1,64 @@
+"""What must hold for districts with any of the devices' options. HUNT_EXAMPLES hunts for longer."""
+
+from unittest.mock import patch
+
+import numpy as np
+from districts import audited, cost
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from pyomo.core.expr import identify_variables
+from random_districts import controlled, districts
+from test_properties import BEYOND_THE_RULES, SIZE, examples, in_open_loop, margin
+
+import cosim
+
+ANY = districts(SIZE, most_hubs=2, options=True)
+GIVING_WAY = [*BEYOND_THE_RULES, "ramp_exceeded_kw", "shift_overdue_kwh", "shift_ahead_kwh"]
+
+
+@examples(10)
+@given(controlled(ANY))
+def test_every_run_passes_the_audit(data):
+    result = audited(data)
+    assert result.events.empty or result.summary["warnings"]
+
+
+@examples(3)
+@given(controlled(ANY))
+def test_closed_loop_never_beats_the_optimum(data):
+    devices = (each for hub in data["hubs"].values() for each in hub["devices"].values())
+    for device in devices:  # the optimum would pay to recover sooner
+        if "max_kwh" in device or "max_bar" in device:
+            device |= {"initial_kwh": 50 * SIZE} if "max_kwh" in device else {"initial_bar": 15}
+    closed = audited(data)
+    best = audited(in_open_loop(data, coordination="central"))
+    assume(not closed.events.kind.isin(GIVING_WAY).any())
+    assert cost(closed) >= cost(best) - margin(best)
+
+
+@examples(4)
+@given(controlled(ANY), st.lists(st.booleans(), min_size=8, max_size=8))
+def test_all_equipment_may_fail_without_notice(data, working):
+    flow = cosim.Block.flow
+
+    def failing_flow(block, carrier, power_kw):
+        flow(block, carrier, power_kw)
+        if (
+            block._part not in ("power", "heating", "(spill)", "grid", "gas")
+            and "_a" not in block._part
+        ):
+            name = f"outage_{len(block._draft.rows)}"
+            down = block.per_step(name, lambda _, window: is_down(window))
+            powers = [sum(identify_variables(power_kw(t))) for t in block.steps]
+            block.constraint(f"{name}_stops", lambda t: down[t] * powers[t] <= 0)
+
+    def is_down(window):
+        # A window's later steps always look sound, and each step is planned anew.
+        return np.eye(1, window.length)[0] * (not working[window.first_step])
+
+    data["control"]["replan_every"] = data["time"]["step"]
+    with patch.object(cosim.Block, "flow", failing_flow):
+        flows = audited(data).flows
+    failed = np.array(flows.time.unique())[~np.array(working[: flows.time.nunique()])]
+    idle = flows.time.isin(failed) & flows.device.isin(["chp", "heat_pump", "battery", "bottles"])
+    assert (flows[idle].power_kw.abs() < 1e-5).all()
