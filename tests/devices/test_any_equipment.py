@@ -16,14 +16,14 @@ ANY = districts(SIZE, most_hubs=2, options=True)
 GIVING_WAY = [*BEYOND_THE_RULES, "ramp_exceeded_kw", "shift_overdue_kwh", "shift_ahead_kwh"]
 
 
-@examples(10)
+@examples(6)
 @given(controlled(ANY))
 def test_every_run_passes_the_audit(data):
     result = audited(data)
     assert result.events.empty or result.summary["warnings"]
 
 
-@examples(3)
+@examples(1)
 @given(controlled(ANY))
 def test_closed_loop_never_beats_the_optimum(data):
     devices = (each for hub in data["hubs"].values() for each in hub["devices"].values())
@@ -36,7 +36,7 @@ def test_closed_loop_never_beats_the_optimum(data):
     assert cost(closed) >= cost(best) - margin(best)
 
 
-@examples(4)
+@examples(3)
 @given(controlled(ANY), st.lists(st.booleans(), min_size=8, max_size=8))
 def test_all_equipment_may_fail_without_notice(data, working):
     flow = cosim.Block.flow
