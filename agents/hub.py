@@ -12,10 +12,11 @@ from agents.devices.base import Device, Part
 from agents.logbook import Logbook
 from agents.optimization.layout import Key, State
 from agents.optimization.optimizer import Bounds, Optimizer, cap
-from agents.plant import Plant, Targets
+from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, Numbers, SolverError
+from agents.solving.tracking import Targets
 from agents.window import View, Window
 from scenarios.inputs import Inputs
 from scenarios.timegrid import Floats
@@ -140,6 +141,13 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
 
     def intended_kw(self, key: Key) -> float:
         return float(self.intended[self.plant.layout.place[key]])
+
+    def intend(self, key: Key, power_kw: float) -> None:
+        """Depart from the plan in one variable, which the rest must then be balanced around."""
+        if power_kw != self.intended_kw(key):
+            self.intended = self.intended.copy()
+            self.intended[self.plant.layout.place[key]] = power_kw
+            self.as_planned = False
 
     def plant_problem(self, shares_kw: Bounds, keep_exchanges: bool = True) -> Numbers:
         targets = self._commanded or self.plant.planned_targets(self.intended)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +14,13 @@ from agents.optimization.optimizer import describe_column
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, Numbers, Rank, Structure
 from agents.solving.ranked import RankedSolver
+from agents.solving.tracking import Targets, tracking_numbers, with_tracking
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.timegrid import Floats, TimeGrid
 
 
-class Targets(NamedTuple):
-    """The range that each tracked variable is to stay in."""
-
-    lower: Floats
-    upper: Floats
-
-
 class Plant:
-    """A tracked variable x has the row `lower <= x - above + below <= upper`, with two slacks."""
+    """Compiled for one step. With `track_all`, a controller may set any variable."""
 
     def __init__(
         self,
@@ -65,19 +58,7 @@ class Plant:
 
     @cached_property
     def structure(self) -> Structure:
-        own, count = self.model.structure, len(self._tracked)
-        deviations = own.columns + np.arange(2 * count)
-        ranks = np.tile(self._ranks, 2)
-        tracking = Structure(
-            columns=2 * count,
-            rows=count,
-            entry_rows=np.tile(np.arange(count), 3),
-            entry_columns=np.concatenate([self._tracked, deviations]),
-            slacks={Rank(rank): deviations[ranks == rank] for rank in np.unique(ranks)},
-        )
-        # Load that the plan chose to shed is no reason to leave the plan; only more of it is.
-        slacks = {rank: at for rank, at in own.slacks.items() if rank != Rank.LOAD}
-        return Structure(**vars(own) | {"slacks": slacks}).extended(tracking)
+        return with_tracking(self.model.structure, self._tracked, self._ranks, self._ranks)
 
     @cached_property
     def solver(self) -> RankedSolver:
@@ -97,10 +78,7 @@ class Plant:
         return Targets(np.where(free, 0, targets.lower), np.where(free, np.inf, targets.upper))
 
     def numbers(self, parameters: Floats, targets: Targets) -> Numbers:
-        count = len(self._tracked)
-        zeros, entries = np.zeros(2 * count), np.repeat([1.0, -1.0, 1.0], count)
-        tracking = Numbers(zeros, zeros, zeros + np.inf, targets.lower, targets.upper, entries)
-        return self.model.numbers(parameters, 1).extended(tracking)
+        return self.model.numbers(parameters, 1).extended(tracking_numbers(targets))
 
     def planned_targets(self, planned: Floats) -> Targets:
         upper = planned[self._tracked]

@@ -1,6 +1,6 @@
 """The Mesa model: a district's agents, and the SimPy processes that drive them."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from typing import Any
 
 import mesa
@@ -14,10 +14,11 @@ from agents.solving.discrete import Solving
 from agents.upstream import Shares, UpstreamOperator, fixed_shares
 from agents.window import Window
 from cosim.clock import Clock, Order
-from cosim.coordination import Outcome, Strategy
+from cosim.coordination import Outcome, Planner, Strategy
 from cosim.execution import Execution
-from networks.graph import HUB, UPSTREAM, build_graph, coupled_groups, names_of
+from networks.graph import HUB, UPSTREAM, among, build_graph, coupled_groups, names_of
 from scenarios.inputs import Inputs
+from scenarios.registry import StrategySpec
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -25,11 +26,18 @@ Process = Generator[simpy.Event, Any, None]
 class District(mesa.Model):  # type: ignore[misc]
     """`step()` runs the clock until the plant has executed one more step."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        strategy: StrategySpec | None = None,
+        members: Collection[str] | None = None,
+    ) -> None:
+        """`members` runs only these hubs, with the links among them and their fixed shares."""
         scenario, grid = inputs.scenario, inputs.grid
         super().__init__(rng=scenario.seed)
         self.inputs = inputs
-        self.graph = graph = build_graph(scenario)
+        whole = build_graph(scenario)
+        self.graph = graph = whole if members is None else among(whole, members)
         self.clock = Clock(grid)
         open_loop = scenario.control.replan_steps(grid) == grid.steps
         self.solving = Solving(scenario.solver, open_loop)
@@ -38,16 +46,19 @@ class District(mesa.Model):  # type: ignore[misc]
         self.forecast: Window
         """The window that is being planned."""
 
-        controller, strategy = scenario.control.controller, scenario.coordination
+        controller, strategy = scenario.control.controller, strategy or scenario.coordination
         assert isinstance(controller, Controller)
         assert isinstance(strategy, Strategy)
+        self.strategy = strategy
+        self.planner: Planner | None = None
         self.hubs = {
             name: HubAgent(self, name, parts_of(graph, name), controller, inputs, self.solving)
             for name in names_of(graph, HUB)
         }
-        self.operators = [UpstreamOperator(self, name, graph) for name in names_of(graph, UPSTREAM)]
+        self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
         self.limits = [limit for operator in self.operators for limit in operator.limits]
-        self.groups = [[self.hubs[name] for name in group] for group in coupled_groups(graph)]
+        groups = coupled_groups(graph, links_only=not strategy.pools_limits)
+        self.groups = [[self.hubs[name] for name in group] for group in groups]
         """Hubs that affect each other, through links or a shared limit."""
         self.agents_by_type[HubAgent].set("cooperating", strategy.cooperative)
         self.execution = Execution(self.groups, self.limits, self.solving)
@@ -59,13 +70,19 @@ class District(mesa.Model):  # type: ignore[misc]
         if any(hub.policy is None for hub in self.hubs.values()):
             forecasts = ForecastService(inputs)
             self.clock.process(self._issue_forecasts(forecasts))
-            self.clock.process(self._replan(forecasts, strategy))
+            self.planner = strategy.start(self)
+            self.clock.process(self._replan(forecasts, self.planner))
 
     def step(self) -> None:
         if not self.running:
             raise RuntimeError("The run has reached its end.")
         self.clock.run(until=self._step_closed)
         self._step_closed = self.clock.event()
+
+    @property
+    def firm_steps(self) -> int:
+        """How many steps of the window are executed before the next plan."""
+        return min(self.inputs.scenario.control.replan_steps(self.inputs.grid), self.forecast.steps)
 
     def fixed_shares(self) -> Shares:
         """Each hub's part of the shared upstream limits in the window, if it acts alone."""
@@ -76,8 +93,8 @@ class District(mesa.Model):  # type: ignore[misc]
             yield self.clock.at_step(steps.start, Order.FORECAST)
             forecasts.issue(steps)
 
-    def _replan(self, forecasts: ForecastService, strategy: Strategy) -> Process:
-        grid, plan = self.inputs.grid, strategy.start(self)
+    def _replan(self, forecasts: ForecastService, plan: Planner) -> Process:
+        grid = self.inputs.grid
         for step in range(0, grid.steps, self.inputs.scenario.control.replan_steps(grid)):
             yield self.clock.at_step(step, Order.REPLAN)
             self.forecast = forecasts.window(step)

@@ -15,6 +15,8 @@ from cosim.joint import JointProblem
 from scenarios.timegrid import Floats
 from scenarios.values import Varying
 
+_CHANGED = "exchange_changed_kw"
+
 
 class Execution:
     """Each hub balances itself. Only if that fails do the hubs coupled to it balance together."""
@@ -39,11 +41,11 @@ class _Group:
 
         counts = [len(hub.plant.layout.variables) for hub in hubs]
         offset = dict(zip(self._hubs, np.cumsum([0, *counts])[:-1].tolist(), strict=True))
+        self._directions = [(hub, link) for hub in hubs for link in hub.links]
         ends = [
             offset[name] + self._hubs[name].plant.layout.place[link, way]
-            for hub in hubs
-            for link, end in hub.links.items()
-            for name, way in ((hub.name, SEND), (end.neighbour, RECEIVE))
+            for hub, link in self._directions
+            for name, way in ((hub.name, SEND), (hub.links[link].neighbour, RECEIVE))
         ]
         self._sent, self._received = np.array(ends, dtype=np.intp).reshape(-1, 2).T
 
@@ -52,9 +54,10 @@ class _Group:
         hubs = list(self._hubs.values())
         for hub in hubs:
             hub.measure(truth)
+        self._settle_links(truth.first_step)
         shares = self._shares(truth)
         values: dict[str, Floats | None] = {}
-        together = not self._links_agree()
+        together = False
         limits_moved = forecast is not None and self._limits_moved(truth, forecast)
         hubs_moved = not all(hub.as_planned for hub in hubs)
         for hub in hubs:
@@ -69,10 +72,17 @@ class _Group:
             hub.execute(settled)
         return together
 
-    def _links_agree(self) -> bool:
+    def _settle_links(self, step: int) -> None:
+        """Where its two ends intend different flows, a link carries the smaller."""
         intended = np.concatenate([hub.intended for hub in self._hubs.values()])
-        apart_kw = np.abs(intended[self._sent] - intended[self._received])
-        return bool(apart_kw.max(initial=0) <= NEGLIGIBLE)
+        sent_kw, received_kw = intended[self._sent], intended[self._received]
+        for place in (np.abs(sent_kw - received_kw) > NEGLIGIBLE).nonzero()[0].tolist():
+            sender, link = self._directions[place]
+            end, flow_kw = sender.links[link], float(min(sent_kw[place], received_kw[place]))
+            sender.intend((link, SEND), flow_kw)
+            self._hubs[end.neighbour].intend((link, RECEIVE), flow_kw)
+            change_kw = flow_kw - float(max(sent_kw[place], received_kw[place]))
+            sender.logbook.note(Note(step, link, end.link.carrier, _CHANGED, change_kw))
 
     def _limits_moved(self, truth: Window, forecast: Window) -> bool:
         column = truth.first_step - forecast.first_step
@@ -86,7 +96,7 @@ class _Group:
     def _shares(self, truth: Window) -> Shares:
         shares: Shares = defaultdict(dict)
         for limit in self._limits:
-            users = (self._hubs[name] for name in limit.own_limits_kw)
+            users = (self._hubs[name] for name in limit.own_limits_kw if name in self._hubs)
             planned_kw = {
                 hub.name: np.array([hub.intended_kw(limit.key)]) for hub in users if hub.cooperating
             }
@@ -116,8 +126,7 @@ class _Group:
             for link, end in hub.links.items():
                 sent_kw = float(values[hub.plant.layout.place[link, SEND]])
                 if abs(change_kw := sent_kw - hub.intended_kw((link, SEND))) > NEGLIGIBLE:
-                    kind = "exchange_changed_kw"
                     hub.logbook.note(
-                        Note(truth.first_step, link, end.link.carrier, kind, change_kw)
+                        Note(truth.first_step, link, end.link.carrier, _CHANGED, change_kw)
                     )
         return dict(zip(names, solution, strict=True))

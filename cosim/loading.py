@@ -7,8 +7,9 @@ from typing import Any
 import agents.controllers
 import agents.devices
 import agents.forecasts  # noqa: F401  (importing these registers the built-in kinds)
-import cosim.coordination  # noqa: F401
 from agents.forecasts.service import ForecastService
+from cosim.coordination import Strategy
+from cosim.plugins import load_installed_plugins
 from scenarios.document import Document, plain_data
 from scenarios.inputs import Inputs
 from scenarios.loading import check_document, open_document
@@ -29,6 +30,7 @@ def prepare(
     source: Source, overrides: Mapping[str, Any] | None = None, origin: str = "overrides"
 ) -> Inputs:
     """`origin` is what error messages call the overrides."""
+    load_installed_plugins()
     is_named = isinstance(source, str | Path)
     document = open_document(str(source)) if is_named else Document(plain_data(source))
     document.override_origin = origin
@@ -36,6 +38,10 @@ def prepare(
     inputs = check_document(document)
     try:
         ForecastService(inputs)
+        strategy = inputs.scenario.coordination
+        assert isinstance(strategy, Strategy)
+        if problems := strategy.check(inputs):
+            raise InputError(*(each.below(("coordination",)) for each in problems))
         if inputs.scenario.solver.name != "highs":
             from agents.solving.other_solvers import check_solver
 

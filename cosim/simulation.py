@@ -1,20 +1,19 @@
 """Running a scenario from start to end."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from cosim.coordination.base import Progress
 from cosim.district import District
 from cosim.loading import Source, prepare, with_choices
-from cosim.results.provenance import scenario_files, versions
+from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Result
 from cosim.results.summary import summarize
 from cosim.results.tables import make_tables
 from networks.graph import DistrictGraph, scenario_sections
 from scenarios.inputs import Inputs
-
-Progress = Callable[[int, int], None]
-"""Called after each step with the number of steps done and the number in all."""
+from scenarios.registry import StrategySpec
 
 
 def run(
@@ -35,15 +34,25 @@ def run(
 
 def simulate(inputs: Inputs, progress: Progress | None = None) -> Result:
     began_s = time.perf_counter()
-    district = District(inputs)
+    result = simulate_part(inputs, None, None, progress)
+    result.files.update(scenario_files(inputs))
+    result.about.update(about(inputs, began_s))
+    return result
+
+
+def simulate_part(
+    inputs: Inputs,
+    strategy: StrategySpec | None,
+    members: Collection[str] | None,
+    progress: Progress | None,
+) -> Result:
+    """Some of the hubs under another strategy, on the same truth and forecasts."""
+    district = District(inputs, strategy, members)
     while district.running:
         district.step()
         if progress is not None:
             progress(district.steps_done, inputs.grid.steps)
     tables = make_tables(list(district.hubs.values()), inputs.grid)
-    about = {
-        "seed": inputs.scenario.seed,
-        "versions": versions(),
-        "wall_time_s": round(time.perf_counter() - began_s, 3),
-    }
-    return Result(summarize(district, tables), tables, scenario_files(inputs), about)
+    result = Result(summarize(district, tables), tables, {}, {})
+    district.strategy.conclude(district, result, progress)
+    return result

@@ -4,7 +4,7 @@ Nodes are `("hub", name)` and `("upstream", name)`. Edges are links, keyed by th
 connections, keyed by their upstream network's. Attributes are the scenario's keys, plus `kind`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -98,12 +98,19 @@ def links_at(graph: DistrictGraph, hub: str) -> Iterator[tuple[str, Link]]:
             yield name, Link.model_construct(**_keys(attributes))
 
 
-def coupled_groups(graph: DistrictGraph) -> list[list[str]]:
+def among(graph: DistrictGraph, hubs: Collection[str]) -> DistrictGraph:
+    """The graph without the other hubs and the links to them."""
+    part = graph.copy()
+    part.remove_nodes_from((HUB, name) for name in names_of(graph, HUB) if name not in hubs)
+    return part
+
+
+def coupled_groups(graph: DistrictGraph, links_only: bool = False) -> list[list[str]]:
     """Groups of hubs that affect each other, through links or a shared upstream limit."""
 
     def couples(node: Node) -> bool:
         limits = (graph.nodes[node].get(key) for key in ("max_import_kw", "max_export_kw"))
-        return node[0] == HUB or any(limit is not None for limit in limits)
+        return node[0] == HUB or (not links_only and any(each is not None for each in limits))
 
     hubs = names_of(graph, HUB)
     components = nx.connected_components(nx.subgraph_view(graph, filter_node=couples))

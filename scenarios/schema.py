@@ -70,39 +70,64 @@ UpstreamName = Annotated[
 ]
 
 
+def _iso_time(written: Any) -> datetime:
+    try:
+        text = written.isoformat() if isinstance(written, date) else str(written).strip()
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise invalid(f"'{written}' is not a time", "Write it as 2023-03-06T00:00.") from None
+    if not 1700 <= moment.year <= 2150 or moment.microsecond:
+        raise invalid(f"'{written}' is out of range", "Use whole seconds, from 1700 to 2150.")
+    return moment
+
+
+def _happens_once(moment: datetime, timezone: str | None) -> datetime:
+    if moment.tzinfo is None and timezone is not None:
+        first, second = (moment.replace(tzinfo=ZoneInfo(timezone), fold=fold) for fold in (0, 1))
+        if first.utcoffset() != second.utcoffset():
+            raise invalid(
+                f"the clocks in {timezone} skip or repeat {moment:%Y-%m-%d %H:%M}",
+                f"Add the offset you mean, as in {first.isoformat(timespec='minutes')}.",
+            )
+    return moment
+
+
+LocalTime = Annotated[datetime, BeforeValidator(_iso_time)]
+
+
+class Spell(Spec):
+    """A stretch of time."""
+
+    start: LocalTime
+    """Local to `time.timezone`, unless it carries an offset."""
+    duration: Period
+
+    @field_validator("start")
+    @classmethod
+    def _unambiguous(cls, start: datetime, info: ValidationInfo) -> datetime:
+        grid = info.context.grid if info.context is not None else None
+        return _happens_once(start, grid.timezone if grid else None)
+
+    def span_s(self, grid: TimeGrid) -> tuple[float, float]:
+        """Its start and end in seconds from the run's start."""
+        start = self.start.replace(tzinfo=self.start.tzinfo or ZoneInfo(grid.timezone))
+        start_s = (start - grid.start).total_seconds()
+        return start_s, start_s + self.duration.total_seconds()
+
+
 class Time(Spec):
     """When the run takes place."""
 
     timezone: TimeZone = "UTC"
-    start: datetime
+    start: LocalTime
     """Local to `timezone`, unless it carries an offset."""
     step: Period
     duration: Period
 
-    @field_validator("start", mode="before")
-    @classmethod
-    def _iso_time(cls, written: Any) -> datetime:
-        try:
-            text = written.isoformat() if isinstance(written, date) else str(written).strip()
-            start = datetime.fromisoformat(text)
-        except ValueError:
-            raise invalid(f"'{written}' is not a time", "Write it as 2023-03-06T00:00.") from None
-        if not 1700 <= start.year <= 2150 or start.microsecond:
-            raise invalid(f"'{written}' is out of range", "Use whole seconds, from 1700 to 2150.")
-        return start
-
     @field_validator("start")
     @classmethod
-    def _happens_once(cls, start: datetime, info: ValidationInfo) -> datetime:
-        if start.tzinfo is None and "timezone" in info.data:
-            zone = ZoneInfo(info.data["timezone"])
-            first, second = (start.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-            if first.utcoffset() != second.utcoffset():
-                raise invalid(
-                    f"the clocks in {zone.key} skip or repeat {start:%Y-%m-%d %H:%M}",
-                    f"Add the offset you mean, as in {first.isoformat(timespec='minutes')}.",
-                )
-        return start
+    def _unambiguous(cls, start: datetime, info: ValidationInfo) -> datetime:
+        return _happens_once(start, info.data.get("timezone"))
 
     @field_validator("duration")
     @classmethod

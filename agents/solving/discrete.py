@@ -89,19 +89,23 @@ class DiscreteSolver:
         self._first_step = 0
         self._steps = int(structure.column_steps.max(initial=0)) + 1
 
-    def solve(self, numbers: Numbers, first_step: int) -> Solution | None:
-        """The best solution within the allowed gap, or None if there is no feasible point."""
+    def solve(self, numbers: Numbers, first_step: int, relax: bool = False) -> Solution | None:
+        """The best solution within the allowed gap, or None if there is no feasible point.
+
+        With `relax`, integers may be fractional and pairs may run both ways.
+        """
         if moved := (first_step - self._first_step) % self._steps:
             self._session.move_on(moved)
         self._first_step = first_step
+        solve = self._session.solve if relax else self._solve_bounded
         try:
-            return self._solve_bounded(numbers)
+            return solve(numbers)
         except UnboundedError:
             # Often only the relaxation is unbounded, by buying and selling at once.
             upper = one_way.implied_upper(self._structure, numbers)
             top = one_way.ceiling(numbers)
             lower = np.maximum(numbers.lower, -top)
-            solution = self._solve_bounded(numbers._replace(lower=lower, upper=upper))
+            solution = solve(numbers._replace(lower=lower, upper=upper))
             if solution and (endless := (np.abs(solution.values) > top / 2).nonzero()[0]).size:
                 raise EndlessProfitError(endless) from None
             return solution

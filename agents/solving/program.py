@@ -25,6 +25,8 @@ class Rank(IntEnum):
     EXCHANGE = 5
     SET_POINT = 6
     FINAL_LEVEL = 7
+    REQUEST = 8
+    """Asking a neighbour or an operator for more than was agreed."""
 
 
 class Numbers(NamedTuple):

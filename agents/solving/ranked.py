@@ -41,7 +41,8 @@ class RankedSolver:
         self._structure = structure
         self._solving = solving
         self._describe = describe
-        self._direct = DiscreteSolver(structure, solving)
+        self.direct = DiscreteSolver(structure, solving)
+        """Solves with the slacks' bounds as they are given."""
         self._slacks = {rank: at for rank, at in sorted(structure.slacks.items()) if at.size}
         # Lost load has a price, so it may also be shed because that is cheaper.
         self._load = self._slacks.get(Rank.LOAD, NO_INDICES)
@@ -53,24 +54,28 @@ class RankedSolver:
         totals = sum_rows(list(self._slacks.values()))
         return DiscreteSolver(self._structure.extended(totals), self._solving)
 
-    def solve(self, numbers: Numbers, first_step: int = 0) -> Answer | None:
+    def without_slacks(self, numbers: Numbers, keeping: Floats | None = None) -> Numbers:
+        """Unpriced slacks closed, or held to their values in the solution `keeping`."""
+        upper = numbers.upper.copy()
+        upper[self._unpriced] = 0.0 if keeping is None else keeping[self._unpriced]
+        return numbers._replace(upper=upper)
+
+    def solve(self, numbers: Numbers, first_step: int = 0, relax: bool = False) -> Answer | None:
         """None only if the bounds and rows without slacks contradict each other."""
         if not self._structure.columns:
             return Answer(numbers.cost, 0.0, {})
         try:
-            upper = numbers.upper.copy()
-            upper[self._unpriced] = 0.0
-            direct = self._direct.solve(numbers._replace(upper=upper), first_step)
+            direct = self.direct.solve(self.without_slacks(numbers), first_step, relax)
             if direct is not None and direct.values[self._load].sum() <= NEGLIGIBLE:
                 return Answer(*direct, {})
-            return self._solve_in_stages(numbers, first_step) if self._slacks else None
+            return self._solve_in_stages(numbers, first_step, relax) if self._slacks else None
         except EndlessProfitError as error:
             names = " and ".join(sorted({self._describe(at) for at in error.columns.tolist()}))
             cause = f"the prices or their forecasts allow a profit without limit, through {names}"
             fix = "Check the prices, or set max_import_kw, max_export_kw or max_kw."
             raise InputError(Problem(cause, fix)) from None
 
-    def _solve_in_stages(self, numbers: Numbers, first_step: int) -> Answer | None:
+    def _solve_in_stages(self, numbers: Numbers, first_step: int, relax: bool) -> Answer | None:
         upper, most = numbers.upper.copy(), np.full(len(self._slacks), np.inf)
         forced: dict[Rank, float] = {}
 
@@ -82,7 +87,7 @@ class RankedSolver:
                     entries=np.ones(len(self._load) + len(self._unpriced)),
                 )
                 stage = numbers._replace(cost=cost, upper=upper).extended(totals)
-                if solution := self._staged.solve(stage, first_step):
+                if solution := self._staged.solve(stage, first_step, relax):
                     return solution.values
             return None
 

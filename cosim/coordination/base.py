@@ -9,6 +9,12 @@ from scenarios.registry import StrategySpec
 
 if TYPE_CHECKING:
     from cosim.district import District
+    from cosim.results.result import Result
+    from scenarios.inputs import Inputs
+    from scenarios.problems import Problem
+
+Progress = Callable[[int, int], None]
+"""Called after each step with the number of steps done and the number in all."""
 
 
 class Outcome(NamedTuple):
@@ -28,7 +34,16 @@ class Strategy(StrategySpec):
 
     cooperative: ClassVar[bool] = True
     """Whether the plant may use links and pool shared limits to avoid shedding or spilling."""
+    pools_limits: ClassVar[bool] = True
+    """Whether hubs with no path of links between them pool their shares of upstream limits."""
+
+    def check(self, inputs: Inputs) -> list[Problem]:
+        """What is wrong with the strategy's keys for this scenario. Paths start at those keys."""
+        return []
 
     def start(self, district: District) -> Planner:
         """Called once before the run. What it returns is called for every window."""
         raise NotImplementedError
+
+    def conclude(self, district: District, result: Result, progress: Progress | None) -> None:
+        """Add to the result's summary and tables. `district.planner` is what `start` returned."""

@@ -1,6 +1,7 @@
 """What it takes to repeat a run: the resolved scenario, its files and the versions used."""
 
 import platform
+import time
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -57,7 +58,13 @@ def scenario_files(inputs: Inputs) -> dict[str, bytes]:
     return {RESOLVED_SCENARIO: text.encode()} | files
 
 
-def versions() -> dict[str, str]:
+def about(inputs: Inputs, began_s: float) -> dict[str, Any]:
+    """`began_s` is from `time.perf_counter`."""
+    taken_s = round(time.perf_counter() - began_s, 3)
+    return {"seed": inputs.scenario.seed, "versions": _versions(), "wall_time_s": taken_s}
+
+
+def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

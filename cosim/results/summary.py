@@ -17,6 +17,12 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     hubs = _hub_figures(list(district.hubs), tables, grid.step_h)
     totals = {key: _total([hub[key] for hub in hubs.values()]) for key in next(iter(hubs.values()))}
     warnings = inputs.warnings + describe_events(tables["events"], grid)
+    for count, what in (
+        (sum(not each.converged for each in outcomes), "the hubs did not reach full agreement"),
+        (sum(each.fallback for each in outcomes), "a fallback plan was used"),
+    ):
+        if count:
+            warnings.append(f"In {count} of {len(outcomes)} windows, {what}.")
     if solving.unproven:
         advice = "Set limits nearer to the flows that really occur."
         if solving.timed_out_searches:
@@ -42,7 +48,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
         **totals,
         "hubs": hubs,
         "coordination": {
-            "strategy": scenario.coordination.strategy,
+            "strategy": district.strategy.strategy,
             "windows": len(outcomes),
             "mean_rounds": sum(each.rounds for each in outcomes) / max(len(outcomes), 1),
             "unconverged_windows": sum(not each.converged for each in outcomes),

@@ -1,6 +1,6 @@
 """The hubs' logbooks as long pandas tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ _LABEL_AND_VALUE = {
     "costs": ("kind", "cost"),
     "emissions": ("pollutant", "mass_kg"),
 }
-_EVENT_COLUMNS = ["time", "hub", "device", "carrier", "kind", "amount"]
+_EVENT_COLUMNS = {"hub": str, "device": str, "carrier": str, "kind": str, "amount": float}
 _ROUNDING = 1e-10
 
 
@@ -43,7 +43,7 @@ def make_tables(hubs: Sequence[HubAgent], grid: TimeGrid) -> dict[str, pd.DataFr
                 columns[output.table].append((hub.name, output, values))
         events += [(note.step, hub.name, *note[1:]) for note in hub.logbook.notes()]
     tables = {name: _long_table(times, columns[name], *_LABEL_AND_VALUE[name]) for name in columns}
-    return tables | {"events": _event_table(times, events)}
+    return tables | {"events": timed_table(grid, events, _EVENT_COLUMNS)}
 
 
 def _long_table(
@@ -68,9 +68,10 @@ def _long_table(
     )
 
 
-def _event_table(
-    times: pd.DatetimeIndex, events: list[tuple[int, str, str, str, str, float]]
+def timed_table(
+    grid: TimeGrid, rows: Iterable[tuple[Any, ...]], columns: Mapping[str, type]
 ) -> pd.DataFrame:
-    table = pd.DataFrame(sorted(events), columns=_EVENT_COLUMNS)
-    table["time"] = times[table["time"].to_numpy(dtype=int)]
-    return table.astype(dict.fromkeys(_EVENT_COLUMNS[1:-1], str) | {"amount": float})
+    """From rows that hold a step's number and then `columns`."""
+    table = pd.DataFrame(sorted(rows), columns=["time", *columns]).astype(dict(columns))
+    table["time"] = grid.times().as_unit("us")[table["time"].to_numpy(dtype=int)]
+    return table

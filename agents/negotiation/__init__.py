@@ -1,0 +1,1 @@
+"""How hubs and upstream operators reach agreement by ADMM, knowing each other only by messages."""

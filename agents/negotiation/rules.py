@@ -1,0 +1,64 @@
+"""What all parties to a negotiation know and do alike. None of it depends on a hub's own data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.timegrid import Floats
+
+_LATER_STEP_WEIGHT = 0.85
+_IMBALANCE = 3
+_STIFFNESS_FACTOR = 1.5
+_STIFFNESS_RANGE = 1 / 30, 1000
+_NOISE = 1e-4
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One window's terms."""
+
+    moved: int
+    """Steps since the previous window."""
+    steps: int
+    firm_steps: int
+    weights: Floats
+    """How much each step counts in a residual. They add up to 1."""
+    usual_price: float
+    highest_price: float
+    tolerance: float
+
+    def size(self, values: Floats) -> float:
+        return math.sqrt(self.weights @ values**2)
+
+    def shifted(self, values: Floats) -> Floats:
+        """The previous window's values in this one; new steps repeat the last."""
+        return np.append(values[self.moved :], np.full(min(self.moved, len(values)), values[-1]))
+
+
+def step_weights(length: int, steps: int, firm_steps: int, step_h: float) -> Floats:
+    """Steps that will be executed count fully; later ones, which are planned again, less."""
+    later_h = step_h * np.maximum(np.arange(length) - firm_steps + 1, 0)
+    weights = np.where(np.arange(length) < steps, _LATER_STEP_WEIGHT**later_h, 0.0)
+    return weights / float(weights.sum())
+
+
+def adapted(stiffness: Floats, apart: Floats, moved: Floats) -> Floats:
+    """Stiffer where the sides stay apart, softer where they drift together, else back towards 1.
+
+    `apart` and `moved` are shares of the power scale.
+    """
+    apart, moved = np.abs(apart), np.abs(moved)
+    factor = np.where(
+        apart > np.maximum(_IMBALANCE * moved, _NOISE),
+        _STIFFNESS_FACTOR,
+        np.where(
+            moved > np.maximum(_IMBALANCE * apart, _NOISE), 1 / _STIFFNESS_FACTOR, stiffness**-0.3
+        ),
+    )
+    return np.clip(stiffness * factor, *_STIFFNESS_RANGE)
+
+
+def magnitude(power_kw: float) -> float:
+    """The next power of two, which tells little of the value; infinite for none."""
+    return float(2.0 ** math.ceil(math.log2(power_kw))) if power_kw > 0 else math.inf

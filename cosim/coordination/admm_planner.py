@@ -1,0 +1,118 @@
+"""Runs each window's negotiations side by side on the clock, and reports on them."""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.negotiation.rules import Terms, step_weights
+from cosim.coordination.admm import Admm
+from cosim.coordination.base import Outcome
+from cosim.district import District
+from cosim.negotiation import Negotiation
+from cosim.post import Post
+from cosim.results.result import Result
+from cosim.results.tables import timed_table
+from scenarios.timegrid import Floats
+
+
+class AdmmPlanner:
+    def __init__(self, settings: Admm, district: District) -> None:
+        self._settings = settings
+        self._district = district
+        inputs, open_loop = district.inputs, district.solving.open_loop
+        self._post = Post(settings.messages, district.clock, inputs.grid, inputs.scenario.seed)
+        self._tolerance = settings.tolerance or (1e-3 if open_loop else 4e-3)
+        self._max_rounds = settings.max_rounds or (600 if open_loop else 150)
+        self._last_step = 0
+        self._usual_price = 0.0
+        self._prices: list[tuple[int, str, str, float]] = []
+
+    @cached_property
+    def _negotiations(self) -> list[Negotiation]:
+        groups = (hubs for hubs in self._district.groups if len(hubs) > 1)
+        return [Negotiation(self._district, each, self._post, self._tariff) for each in groups]
+
+    def __call__(self) -> Generator[Any, Any, Outcome]:
+        district = self._district
+        terms, shares_kw = self._terms(), district.fixed_shares()
+        for (hub,) in (hubs for hubs in district.groups if len(hubs) == 1):
+            hub.plan_alone(shares_kw[hub.name])
+        talks = [
+            district.clock.process(
+                each.plan(terms, shares_kw, self._max_rounds, self._in_time(each))
+            )
+            for each in self._negotiations
+        ]
+        outcomes = [Outcome(rounds=0)]
+        for talk in talks:
+            outcomes.append((yield talk))
+        self._note_prices(terms)
+        return Outcome(
+            max(each.rounds for each in outcomes),
+            all(each.converged for each in outcomes),
+            any(each.fallback for each in outcomes),
+        )
+
+    def _in_time(self, negotiation: Negotiation) -> float:
+        """How many rounds end before the deadline."""
+        messages = self._settings.messages
+        deadline_s = (messages.deadline or self._district.inputs.grid.step).total_seconds()
+        # Sums of delays are rounded, and must not reach past the step's end.
+        deadline_s = min(deadline_s + 1e-6, self._district.clock.step_s - 1e-3)
+        return deadline_s // (negotiation.hops * messages.delay_s) if messages.delay_s else math.inf
+
+    def _tariffs(self, carrier: str | None = None) -> Floats:
+        """The upstream networks' buying prices, which are public: one row a network."""
+        window, networks = self._district.forecast, self._district.inputs.scenario.upstream.values()
+        prices = [window.values(n.buy_price) for n in networks if carrier in (None, n.carrier)]
+        return np.array(prices).reshape(-1, window.length)
+
+    def _tariff(self, carrier: str) -> Floats:
+        for tariffs in (self._tariffs(carrier), self._tariffs()):
+            if tariffs.size:
+                return np.array(np.median(tariffs, axis=0))
+        return np.zeros(self._district.forecast.length)
+
+    def _terms(self) -> Terms:
+        window, firm_steps = self._district.forecast, self._district.firm_steps
+        tariffs = np.abs(self._tariffs())
+        if (paid := tariffs[tariffs > 0]).size:
+            self._usual_price = float(np.median(paid))
+        usual_price = self._usual_price or 1.0
+        moved, self._last_step = window.first_step - self._last_step, window.first_step
+        weights = step_weights(window.length, window.steps, firm_steps, window.grid.step_h)
+        highest_price = float(tariffs.max(initial=usual_price))
+        return Terms(
+            moved, window.steps, firm_steps, weights, usual_price, highest_price, self._tolerance
+        )
+
+    def _note_prices(self, terms: Terms) -> None:
+        first_step = self._district.forecast.first_step
+        for negotiation in self._negotiations:
+            for name, party in negotiation.parties.items():
+                for link, end in self._district.hubs[name].links.items():
+                    if name == end.link.between[0]:
+                        channel = party.channels[link]
+                        prices = channel.price if channel.heard else channel.price * np.nan
+                        self._prices += [
+                            (first_step + step, link, end.link.carrier, price)
+                            for step, price in enumerate(prices[: terms.firm_steps].tolist())
+                        ]
+
+    def report(self, result: Result) -> None:
+        grid, post = self._district.inputs.grid, self._post
+        residuals = [row for each in self._negotiations for row in each.residuals]
+        columns = {"round": int, "phase": str, "primal_kw": float, "dual_kw": float}
+        by_group = timed_table(grid, residuals, columns)
+        result.tables["residuals"] = by_group.groupby(
+            ["time", "round", "phase"], as_index=False
+        ).max()
+        columns = {"link": str, "carrier": str, "price_per_kwh": float}
+        result.tables["trade_prices"] = timed_table(grid, self._prices, columns)
+        if self._settings.messages.log:
+            result.tables["messages"] = post.log() if post.sent else pd.DataFrame({"time": []})
+        result.summary["coordination"] |= {"messages": post.sent, "lost_messages": post.lost}
