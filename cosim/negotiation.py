@@ -1,4 +1,4 @@
-"""The rounds of one group's negotiation. It keeps time and passes messages, and sees no hub's data."""
+"""The rounds of one group's negotiation: it keeps time and passes messages on."""
 
 from collections.abc import Callable, Generator
 from typing import Any

@@ -1,4 +1,4 @@
-"""Loading users' classes. A scenario never names code: only the user or an installed package can."""
+"""Loading users' classes. Only the user or an installed package names code, never a scenario."""
 
 import importlib
 import sys

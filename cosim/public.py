@@ -18,11 +18,12 @@ from agents.optimization.block import Block
 from agents.optimization.layout import State
 from agents.solving.program import Rank, SolverError
 from agents.window import Window
+from cosim.comparison import compare
 from cosim.coordination import Outcome, Planner, Strategy
 from cosim.district import District
 from cosim.loading import load
 from cosim.pyomo_model import window_model
-from cosim.results.result import Result, read_result
+from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
 from networks.graph import build_graph
 from scenarios.inputs import Inputs
@@ -66,10 +67,13 @@ __all__ = [
     "Storage",
     "Store",
     "Strategy",
+    "Study",
     "Window",
     "build_graph",
+    "compare",
     "load",
     "read_result",
+    "read_study",
     "register",
     "run",
     "window_model",

@@ -1,4 +1,4 @@
-"""An upstream operator at the negotiating table. It prices its limit where the hubs' plans reach it."""
+"""An upstream operator in a negotiation. It prices its limit where the hubs' plans reach it."""
 
 from collections.abc import Mapping
 

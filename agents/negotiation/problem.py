@@ -58,7 +58,8 @@ class NegotiationProblem:
         sizes = len(rows), len(backward_rows), len(segments) // 2, len(segments) // 2
         self._entries = np.repeat([1.0, -1.0, -1.0, 1.0], sizes)
         self._structure = own.extended(penalty)
-        slacks = {rank: at for rank, at in own.slacks.items() if rank != Rank.FINAL_LEVEL}
+        slacks = dict(own.slacks)
+        del slacks[Rank.FINAL_LEVEL]
         self._solver = RankedSolver(
             replace(self._structure, slacks=slacks), solving, optimizer.describe
         )
@@ -84,7 +85,7 @@ class NegotiationProblem:
         return flows_kw
 
     def bounded(self, own: Numbers, lowest_kw: Floats, highest_kw: Floats) -> Numbers:
-        """The hub's numbers with each channel's flow held to a range, as far as its bounds allow."""
+        """The hub's numbers with each channel's flow held to a range, within its bounds."""
         lower, upper = own.lower.copy(), own.upper.copy()
         columns = np.concatenate([self._forward, self._backward])
         for bounds, kw in zip((lower, upper), self._directed(lowest_kw, highest_kw), strict=True):
@@ -128,7 +129,7 @@ class NegotiationProblem:
         step: int,
         step_h: float,
     ) -> Floats | None:
-        """Keep each flow in its agreed range, unless that would shed more than `negotiated` or spill.
+        """Keep each flow as agreed, unless that would shed more than `negotiated`, or spill.
 
         Of the `attempts`, a later one is tried only if the earlier has to shed or spill even so.
         """

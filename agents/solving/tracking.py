@@ -30,7 +30,7 @@ def with_tracking(own: Structure, tracked: Indices, above: Indices, below: Indic
         entry_columns=np.concatenate([tracked, deviations]),
         slacks={Rank(rank): deviations[ranks == rank] for rank in np.unique(ranks)},
     )
-    slacks = {rank: at for rank, at in own.slacks.items() if rank != Rank.LOAD}
+    slacks: dict[Rank, Indices] = {rank: at for rank, at in own.slacks.items() if rank != Rank.LOAD}
     return replace(own, slacks=slacks).extended(tracking)
 
 

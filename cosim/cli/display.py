@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from math import isnan
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -11,6 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
+
+from cosim.results.result import Result, Study
 
 _MOST_WARNINGS_SHOWN = 20
 
@@ -49,7 +52,8 @@ def print_table(
     console.print(table)
 
 
-def print_summary(summary: Mapping[str, Any]) -> None:
+def print_result(result: Result) -> None:
+    summary = result.summary
     time, coordination, plant = summary["time"], summary["coordination"], summary["plant"]
     start = datetime.fromisoformat(time["start"]).astimezone(ZoneInfo(time["timezone"]))
     print(
@@ -74,6 +78,15 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         [row(name, hub["cost"], hub) for name, hub in summary["hubs"].items()],
         row("Total", summary["total_cost"], summary),
     )
+    if "messages" in coordination:
+        print(
+            f"{coordination['mean_rounds']:.1f} rounds a window; "
+            f"{coordination['unconverged_windows']} unconverged and "
+            f"{coordination['fallback_windows']} fallback windows; "
+            f"{coordination['lost_messages']:,} of {coordination['messages']:,} messages lost."
+        )
+    if "payments" in result.tables:
+        _print_settlement(summary)
     if plant["rebalanced_hub_steps"]:
         print(
             f"Hubs left their plans in {count(plant['rebalanced_hub_steps'], 'hub-step')}, "
@@ -81,6 +94,55 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         )
     if (gap := summary["solver"]["largest_gap"]) >= 1e-5:
         print(f"On/off and one-way choices are within {gap:.3%} of each window's optimum.")
+
+
+def _print_settlement(summary: Mapping[str, Any]) -> None:
+    hubs, currency = summary["hubs"], summary["currency"]
+    titles = {"standalone_cost": "Alone", "cost": "Together", "payment": "Pays"}
+    titles |= {"payment_standard_error": "Standard error", "final_cost": "Final cost"}
+    keys = [key for key in titles if any(key in hub for hub in hubs.values())]
+    print_table(
+        ["Hub", *(f"{titles[key]} {currency}" for key in keys)],
+        [[name, *(f"{hub.get(key, 0):z,.2f}" for key in keys)] for name, hub in hubs.items()],
+    )
+    for group in summary.get("settlement", {}).get("groups", ()):
+        verdict = "is in the core: no coalition would leave"
+        if group["in_core"] is None:
+            verdict = f"holds against the {group['coalitions_checked']} coalitions that were run"
+        elif not group["in_core"]:
+            verdict = (
+                f"is not in the core: {' + '.join(group['leaving_coalition'])} would gain "
+                f"{group['leaving_gain']:,.2f} {currency} by leaving"
+            )
+        print(
+            f"{' + '.join(group['hubs'])} saved {group['saving']:z,.2f} {currency}. "
+            f"The {summary['settlement']['allocation']} split {verdict}."
+        )
+
+
+def print_comparison(study: Study) -> None:
+    """One column for each run, since there are more figures than runs."""
+    table, currency = study.table, study.summary["currency"]
+    choices = [key for key in table.columns[:3] if table[key].nunique() > 1] or ["strategy"]
+    labels = {
+        "cost": (f"Cost {currency}", ",.2f"),
+        "saving": (f"Saving against independent {currency}", ",.2f"),
+        "efficiency": ("Share of central's saving", ".1%"),
+        "gap": ("Gap to perfect foresight", ".2%"),
+        "unserved_kwh": ("Unserved kWh", ",.1f"),
+        "mean_rounds": ("Rounds a window", ".1f"),
+        "unconverged_windows": ("Unconverged windows", ",.0f"),
+        "fallback_windows": ("Fallback windows", ",.0f"),
+        "time_s": ("Time s", ".1f"),
+    }
+    rows = []
+    for key in table.columns[3:]:
+        label, form = labels.get(key, (f"{key.removesuffix('_kg')} kg", ",.1f"))
+        if key.startswith("gain:"):
+            label, form = f"Gain of {key.removeprefix('gain:')} {currency}", ",.2f"
+        if table[key].notna().any():
+            rows.append([label, *("" if isnan(v) else f"{v:z{form}}" for v in table[key])])
+    print_table([study.summary["name"], *table[choices].agg("\n".join, axis=1)], rows)
 
 
 def print_warnings(warnings: Sequence[str]) -> None:

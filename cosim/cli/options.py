@@ -16,6 +16,10 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY.PATH=YAML", help="Change one key. May be repeated."),
 ]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="A Python file or module of your own to load first."),
+]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Replaces the scenario's seed.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result in the folder.")]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.options import Assignments, Force, Out, Quiet, ScenarioName, Seed
+from cosim.cli.options import Assignments, Force, Out, Plugins, Quiet, ScenarioName, Seed
 
 
 def run(
@@ -15,40 +15,32 @@ def run(
     ] = None,
     seed: Seed = None,
     assignments: Assignments = None,
+    plugin: Plugins = None,
     quiet: Quiet = False,
     force: Force = False,
 ) -> None:
     """Simulate a scenario in closed loop."""
-    from cosim.cli.display import print_summary, print_warnings, progress_bar
-    from cosim.loading import prepare, with_choices
-    from cosim.results.folder import check_free
-    from scenarios.overrides import parse_assignments
+    from cosim.cli.display import print_result, progress_bar
+    from cosim.cli.steps import finish, read_input
 
-    overrides = with_choices(parse_assignments(assignments or ()), strategy, seed)
-    inputs = prepare(scenario, overrides, "--set")
-    if out is not None:
-        check_free(out, force)
+    inputs = read_input(
+        scenario, assignments, plugin, strategy=strategy, seed=seed, out=out, force=force
+    )
 
     from cosim.simulation import simulate
 
     with progress_bar(inputs.scenario.name, quiet) as progress:
         result = simulate(inputs, progress)
-    if out is not None:
-        result.save(out, force=force)
-    if not quiet:
-        print_summary(result.summary)
-        print(f"Saved in {out}" if out else "Not saved: add --out DIR to keep the tables.")
-    print_warnings(result.summary["warnings"])
+    finish(result, print_result, out, quiet, force)
 
 
-def check(scenario: ScenarioName, assignments: Assignments = None) -> None:
+def check(scenario: ScenarioName, assignments: Assignments = None, plugin: Plugins = None) -> None:
     """Validate a scenario and its series, without solving."""
     from cosim.cli.display import count, print_warnings
-    from cosim.loading import prepare
-    from scenarios.overrides import parse_assignments
+    from cosim.cli.steps import read_input
     from scenarios.timegrid import format_duration
 
-    inputs = prepare(scenario, parse_assignments(assignments or ()), "--set")
+    inputs = read_input(scenario, assignments, plugin)
     checked, grid = inputs.scenario, inputs.grid
     devices = sum(len(hub.devices) for hub in checked.hubs.values())
     print(

@@ -36,6 +36,8 @@ class Strategy(StrategySpec):
     """Whether the plant may use links and pool shared limits to avoid shedding or spilling."""
     pools_limits: ClassVar[bool] = True
     """Whether hubs with no path of links between them pool their shares of upstream limits."""
+    settles: ClassVar[bool] = False
+    """Whether it ends with payments between the hubs."""
 
     def check(self, inputs: Inputs) -> list[Problem]:
         """What is wrong with the strategy's keys for this scenario. Paths start at those keys."""

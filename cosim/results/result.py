@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -13,8 +13,8 @@ from scenarios.schema import FORMAT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """All tables are long: one row for each time, hub, device and label. Times are in UTC."""
+class Saved:
+    """What can be saved as a folder."""
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -22,6 +22,27 @@ class Result:
     """The resolved scenario and copies of its input files, by their names in the folder."""
     about: dict[str, Any]
     """The seed, the versions used and the time taken."""
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write a result folder. An earlier result there is replaced only with `force`."""
+        path = Path(folder).expanduser()
+        write_folder(path, self.summary, self.tables, self.files, self.about, force)
+
+
+class Study(Saved):
+    """The result of a comparison or another study. `summary["study"]` says which."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main one of its tables."""
+        return next(iter(self.tables.values()))
+
+    def __repr__(self) -> str:
+        return f"<{self.summary['study']} of '{self.summary['name']}'>\n{self.table}"
+
+
+class Result(Saved):
+    """A run. All tables are long: one row for each time, hub, device and label, with UTC times."""
 
     @property
     def flows(self) -> pd.DataFrame:
@@ -52,11 +73,6 @@ class Result:
         """A hub's coupling matrix in one step, given by its number or its start."""
         return coupling_of(self.flows, hub, step, self.summary["time"]["timezone"])
 
-    def save(self, folder: str | Path, *, force: bool = False) -> None:
-        """Write a result folder. An earlier result there is replaced only with `force`."""
-        path = Path(folder).expanduser()
-        write_folder(path, self.summary, self.tables, self.files, self.about, force)
-
     def __repr__(self) -> str:
         summary = self.summary
         return (
@@ -65,13 +81,27 @@ class Result:
         )
 
 
+Kind = TypeVar("Kind", bound=Saved)
+
+
 def read_result(folder: str | Path) -> Result:
     """The result that `cosim run --out` or `Result.save` wrote."""
-    folder = Path(folder).expanduser()
+    return _read(Result, Path(folder).expanduser())
+
+
+def read_study(folder: str | Path) -> Study:
+    """The result that a study's `--out` or `Study.save` wrote."""
+    return _read(Study, Path(folder).expanduser())
+
+
+def _read(kind: type[Kind], folder: Path) -> Kind:
     summary = read_json(folder / SUMMARY)
     if summary.get("format") != FORMAT:
         cause = f"this version of hub-cosim reads format {FORMAT}, not {summary.get('format')}"
         raise InputError(Problem(cause, "Upgrade hub-cosim.", str(folder / SUMMARY)))
+    if ("study" in summary) != (kind is Study):
+        held, reader = ("a run", "read_result") if kind is Study else ("a study", "read_study")
+        raise InputError(Problem(f"this folder holds {held}", f"Use cosim.{reader}.", str(folder)))
     about = read_json(folder / MANIFEST)
     tables, files = {}, {}
     for name in listed_files(folder, about):
@@ -82,4 +112,4 @@ def read_result(folder: str | Path) -> Result:
                 files[name] = (folder / name).read_bytes()
         except (OSError, ValueError) as error:
             raise damaged(folder / name, error) from None
-    return Result(summary, tables, files, {key: about[key] for key in about if key != "files"})
+    return kind(summary, tables, files, {key: about[key] for key in about if key != "files"})

@@ -1,0 +1,43 @@
+"""What the commands that take a scenario do before and after their own work."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from cosim.cli.display import print_warnings
+from cosim.loading import prepare, with_choices
+from cosim.plugins import load_plugin
+from cosim.results.folder import check_free
+from cosim.results.result import Kind
+from scenarios.inputs import Inputs
+from scenarios.overrides import parse_assignments
+
+
+def read_input(
+    scenario: str,
+    assignments: list[str] | None,
+    plugins: list[str] | None,
+    *,
+    strategy: str | None = None,
+    seed: int | None = None,
+    out: Path | None = None,
+    force: bool = False,
+) -> Inputs:
+    """Also checks that the result can be saved, before time is spent on it."""
+    for plugin in plugins or ():
+        load_plugin(plugin)
+    overrides = with_choices(parse_assignments(assignments or ()), strategy, seed)
+    inputs = prepare(scenario, overrides, "--set")
+    if out is not None:
+        check_free(out, force)
+    return inputs
+
+
+def finish(
+    result: Kind, show: Callable[[Kind], None], out: Path | None, quiet: bool, force: bool
+) -> None:
+    if out is not None:
+        result.save(out, force=force)
+    if not quiet:
+        show(result)
+        print(f"Saved in {out}" if out else "Not saved: add --out DIR to keep the tables.")
+    print_warnings(result.summary["warnings"])

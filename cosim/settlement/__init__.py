@@ -1,0 +1,1 @@
+"""Splitting what cooperation saved among the hubs."""

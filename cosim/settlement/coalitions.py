@@ -1,0 +1,58 @@
+"""What groups of hubs would really have paid among themselves, from closed-loop runs."""
+
+from collections.abc import Iterable
+from functools import cache
+
+import networkx as nx
+
+from cosim.coordination.base import Progress
+from cosim.coordination.independent import Independent
+from cosim.district import District
+from cosim.settlement.games import Coalition
+from cosim.simulation import simulate_part
+from networks.graph import HUB
+from scenarios.registry import StrategySpec
+
+
+class CoalitionCosts:
+    """A coalition has the links inside it and its members' fixed shares of upstream limits.
+
+    So its cost is the sum over its linked parts, and only those are run, each once.
+    """
+
+    def __init__(self, district: District, schedule: StrategySpec, progress: Progress | None):
+        self._district = district
+        self._schedule = schedule
+        self._progress = progress
+        self.parts = cache(self._linked_parts)
+        alone = simulate_part(district.inputs, Independent(), None, progress).summary
+        self.alone: dict[str, float] = {name: hub["cost"] for name, hub in alone["hubs"].items()}
+        self.unserved_alone_kwh: float = alone["unserved_kwh"]
+        self.known: dict[Coalition, float] = {frozenset({h}): c for h, c in self.alone.items()}
+        self.troubled_runs = 0
+        """Runs with a window that did not converge, or fell back."""
+
+    def _linked_parts(self, coalition: Coalition) -> list[Coalition]:
+        inside = self._district.graph.subgraph((HUB, name) for name in coalition)
+        return [frozenset(name for _, name in part) for part in nx.connected_components(inside)]
+
+    def run(self, coalitions: Iterable[Coalition]) -> None:
+        """Work out the costs that are not yet known."""
+        parts = {part for each in coalitions for part in self.parts(each)}
+        missing, steps = sorted(parts - self.known.keys(), key=sorted), self._district.steps_done
+        for number, part in enumerate(missing):
+
+            def progress(done: int, _: int, before: int = number * steps) -> None:
+                if self._progress is not None:
+                    self._progress(before + done, len(missing) * steps)
+
+            summary = simulate_part(self._district.inputs, self._schedule, part, progress).summary
+            self.known[part] = summary["total_cost"]
+            windows = summary["coordination"]
+            self.troubled_runs += bool(
+                windows["unconverged_windows"] or windows["fallback_windows"]
+            )
+
+    def saving(self, coalition: Coalition) -> float:
+        together = sum(sorted(self.known[part] for part in self.parts(coalition)))
+        return sum(self.alone[name] for name in sorted(coalition)) - together
