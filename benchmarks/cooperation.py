@@ -32,8 +32,8 @@ def measure(scenario: Path, strategy: str, loss: float) -> str:
         f"{scenario.parent.name} {strategy}, {loss:.0%} lost: {cost:,.2f}, "
         f"{cost / central - 1:+.3%} against central; {windows['mean_rounds']:.1f} rounds, "
         f"{windows['unconverged_windows']} unconverged, {windows['fallback_windows']} fallback, "
-        f"{summary['plant']['joint_steps']} joint steps, {summary['unserved_kwh']:.1f} kWh unserved, "
-        f"{taken_s:.0f} s of processor time"
+        f"{summary['plant']['joint_steps']} joint steps, {summary['unserved_kwh']:.1f} kWh "
+        f"unserved, {taken_s:.0f} s of processor time"
     )
     if strategy == "market":
         alone = cosim.run(scenario, strategy="independent").summary["total_cost"]

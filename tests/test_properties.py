@@ -120,3 +120,21 @@ def test_the_compiled_route_equals_the_pyomo_route(data):
     compiled = audited(in_open_loop(data))
     plain = audited(in_open_loop(data, solver={"name": "appsi_highs", "mip_gap": 0}))
     assert cost(compiled) == pytest.approx(cost(plain), abs=margin(plain))
+
+
+COOPERATING = st.sampled_from(
+    [
+        "admm",
+        {"strategy": "admm", "max_rounds": 2},
+        {"strategy": "admm", "messages": {"loss": 0.3, "delay_s": 30}},
+        "market",
+        "bargaining",
+    ]
+)
+
+
+@examples(12)
+@given(controlled(ANY, controllers=st.just("mpc")), COOPERATING)
+def test_every_way_to_cooperate_passes_the_audit(data, coordination):
+    hubs = audited(data | {"coordination": coordination}).summary["hubs"].values()
+    assert sum(hub.get("payment", 0) for hub in hubs) == pytest.approx(0, abs=1e-6 * SIZE)

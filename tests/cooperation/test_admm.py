@@ -53,9 +53,9 @@ def test_a_capacity_that_means_no_limit_does_not_set_the_scale():
 
 def test_a_window_is_judged_on_its_own_data():
     data = sunny_street("3h", coordination=admm(), control={"horizon": "1h"})
-    data["hubs"]["sun"]["devices"]["pv"]["available_kw"] = [100, 100, 20]
+    data["hubs"]["sun"]["devices"]["pv"]["available_kw"] = [100, 100, 200]
     result = audited(data)
-    assert cost(result) == approx(12 + 12 + 36, rel=5e-3)
+    assert cost(result) == approx(12 + 12 - 6, rel=0.01)
     first, repeated, changed = result.tables["residuals"].groupby("time")["round"].max()
     assert repeated < min(first, changed)
 

@@ -105,7 +105,7 @@ def test_a_loss_from_forecast_errors_is_said_plainly():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"weights": {"sun": 1, "esat": 1, "west": 1}}, "Did you mean 'east'"),
+        ({"weights": {"sun": 1, "eastt": 1, "west": 1}}, "Did you mean 'east'"),
         ({"weights": {"sun": -1}}, "at least 0"),
         ({"weights": "contributon"}, "Did you mean 'contribution'"),
         ({"weights": "contribution", "allocation": "shapley"}, "takes no weights"),
