@@ -76,7 +76,8 @@ class NegotiationProblem:
             np.repeat([rank, Rank.LOAD], sizes) for rank in (Rank.REQUEST, Rank.EXCHANGE)
         )
         structure = with_tracking(self._structure, np.append(flows, self._load), above, below)
-        return RankedSolver(structure, self._solving, self._optimizer.describe)
+        # Shedding that pays was negotiated. More of it would only be to reach a final level.
+        return RankedSolver(structure, self._solving, self._optimizer.describe, shed_for_cost=False)
 
     def flows_kw(self, values: Floats) -> Floats:
         """One row a channel."""
@@ -131,13 +132,15 @@ class NegotiationProblem:
     ) -> Floats | None:
         """Keep each flow as agreed, unless that would shed more than `negotiated`, or spill.
 
-        Of the `attempts`, a later one is tried only if the earlier has to shed or spill even so.
+        Of the `attempts`, a later one is tried only if the earlier has to shed or spill.
         """
+        shed = negotiated[self._load].clip(0)
+        if shed.sum() > NEGLIGIBLE:
+            attempts = attempts[-1:]
         fixed = self.bounded(attempts[0], *agreed)
         fixed.upper[self._final] = 0.0
         numbers = self._solver.without_slacks(self._priced(fixed, terms, step_h))
         kept = self._solver.direct.solve(numbers, step)
-        shed = negotiated[self._load].clip(0)
         if kept is not None and kept.values[self._load].sum() <= shed.sum() + NEGLIGIBLE:
             return kept.values
         least_kw, most_kw = self._directed(*agreed)

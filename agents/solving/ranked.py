@@ -37,7 +37,14 @@ class Answer(NamedTuple):
 class RankedSolver:
     """The solver of a hub's or a district's program. `describe` names a column for people."""
 
-    def __init__(self, structure: Structure, solving: Solving, describe: Callable[[int], str]):
+    def __init__(
+        self,
+        structure: Structure,
+        solving: Solving,
+        describe: Callable[[int], str],
+        shed_for_cost: bool = True,
+    ):
+        """Without `shed_for_cost`, lost load is a slack like any other."""
         self._structure = structure
         self._solving = solving
         self._describe = describe
@@ -45,8 +52,8 @@ class RankedSolver:
         """Solves with the slacks' bounds as they are given."""
         self._slacks = {rank: at for rank, at in sorted(structure.slacks.items()) if at.size}
         # Lost load has a price, so it may also be shed because that is cheaper.
-        self._load = self._slacks.get(Rank.LOAD, NO_INDICES)
-        unpriced = (at for rank, at in self._slacks.items() if rank != Rank.LOAD)
+        self._load = self._slacks.get(Rank.LOAD, NO_INDICES) if shed_for_cost else NO_INDICES
+        unpriced = (at for at in self._slacks.values() if at is not self._load)
         self._unpriced = np.concatenate([NO_INDICES, *unpriced])
 
     @cached_property
