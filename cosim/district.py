@@ -7,6 +7,7 @@ import mesa
 import simpy
 
 from agents.controllers import Controller
+from agents.fleets import fleets_in, ports_at
 from agents.forecasts.service import ForecastService
 from agents.hub import HubAgent
 from agents.ports import parts_of
@@ -51,8 +52,16 @@ class District(mesa.Model):  # type: ignore[misc]
         assert isinstance(strategy, Strategy)
         self.strategy = strategy
         self.planner: Planner | None = None
+        self.fleets = fleets_in(self, graph, inputs, self.clock)
         self.hubs = {
-            name: HubAgent(self, name, parts_of(graph, name), controller, inputs, self.solving)
+            name: HubAgent(
+                self,
+                name,
+                parts_of(graph, name) | ports_at(self.fleets, name),
+                controller,
+                inputs,
+                self.solving,
+            )
             for name in names_of(graph, HUB)
         }
         self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
@@ -110,7 +119,11 @@ class District(mesa.Model):  # type: ignore[misc]
             yield self.clock.at_step(step + 1, Order.PLANT)
             signals = inputs.true_signals(range(step, step + 1))
             truth = Window(inputs.grid, step, 1, signals, inputs.signal_rows)
+            for fleet in self.fleets:
+                fleet.measure(step, self.hubs)
             self.execution.step(truth, self.forecast if self.outcomes else None)
+            for fleet in self.fleets:
+                fleet.settle(step, self.hubs)
             self.steps_done = step + 1
             self.running = self.steps_done < inputs.grid.steps
             self._step_closed.succeed()

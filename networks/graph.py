@@ -1,7 +1,8 @@
 """The district as a NetworkX graph, from which the simulation takes its topology.
 
-Nodes are `("hub", name)` and `("upstream", name)`. Edges are links, keyed by their names, and
-connections, keyed by their upstream network's. Attributes are the scenario's keys, plus `kind`.
+Nodes are `("hub", name)`, `("upstream", name)` and `("fleet", name)`. Edges are links, keyed by
+their names, connections, keyed by their upstream network's, and visits, keyed by their fleet's.
+Attributes are the scenario's keys, plus `kind`. Visits only mirror the hubs in a fleet's keys.
 """
 
 from collections.abc import Collection, Iterator
@@ -20,12 +21,14 @@ else:
 
 HUB = "hub"
 UPSTREAM = "upstream"
+FLEET = "fleet"
+VISIT = "visit"
 LINK = "link"
 CONNECTION = "connection"
 
 
 def build_graph(scenario: Scenario) -> DistrictGraph:
-    """The scenario's hubs, upstream networks, connections and links."""
+    """The scenario's hubs, upstream networks, connections, links and fleets."""
     graph = DistrictGraph(name=scenario.name)
     for name, upstream in scenario.upstream.items():
         graph.add_node((UPSTREAM, name), kind=UPSTREAM, **dict(upstream))
@@ -39,14 +42,18 @@ def build_graph(scenario: Scenario) -> DistrictGraph:
     for name, link in scenario.links.items():
         first, second = link.between
         graph.add_edge((HUB, first), (HUB, second), name, kind=LINK, **dict(link))
+    for name, fleet in scenario.fleets.items():
+        graph.add_node((FLEET, name), kind=FLEET, **dict(fleet))
+        for visited in fleet.hubs:
+            graph.add_edge((HUB, visited), (FLEET, name), name, kind=VISIT)
     return graph
 
 
 def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
-    """The `upstream`, `hubs` and `links` of a graph, which the user may have edited."""
+    """The `upstream`, `hubs`, `links` and `fleets` of a graph, which the user may have edited."""
     for node in graph:
-        if not (isinstance(node, tuple) and len(node) == 2 and node[0] in (HUB, UPSTREAM)):
-            fix = "Nodes are ('hub', name) or ('upstream', name)."
+        if not (isinstance(node, tuple) and len(node) == 2 and node[0] in (HUB, UPSTREAM, FLEET)):
+            fix = "Nodes are ('hub', name), ('upstream', name) or ('fleet', name)."
             raise InputError(Problem(f"the graph has the node {node!r}", fix))
     upstream = {name: _keys(graph.nodes[UPSTREAM, name]) for name in names_of(graph, UPSTREAM)}
     hubs = {
@@ -55,11 +62,13 @@ def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
     links: dict[str, Any] = {}
     for one, other, key, attributes in graph.edges(keys=True, data=True):
         (kind, name), (other_kind, other_name) = sorted((one, other))
+        if (kind, other_kind) == (FLEET, HUB):
+            continue
         if kind == other_kind == HUB and isinstance(key, str) and key not in links:
             ends = attributes.get("between", ())
             between = ends if {*ends} == {name, other_name} else (one[1], other[1])
             links[key] = _keys(attributes) | {"between": between}
-        elif kind != other_kind and other_name not in hubs[name]["connections"]:
+        elif (kind, other_kind) == (HUB, UPSTREAM) and other_name not in hubs[name]["connections"]:
             hubs[name]["connections"][other_name] = _keys(attributes)
         else:
             fix = (
@@ -68,7 +77,8 @@ def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
             raise InputError(
                 Problem(f"the graph's edge {one} - {other} ({key!r}) is not valid", fix)
             )
-    return {"upstream": upstream, "hubs": hubs, "links": links}
+    fleets = {name: _keys(graph.nodes[FLEET, name]) for name in names_of(graph, FLEET)}
+    return {"upstream": upstream, "hubs": hubs, "links": links, "fleets": fleets}
 
 
 def _keys(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.problems import KeyPath, Problem, dotted
 from scenarios.schema import Scenario
+from scenarios.sessions import read_all_sessions
 from scenarios.sources import Series, Sources
 from scenarios.timegrid import Floats
 from scenarios.values import SeriesValue, Varying, varying_values
@@ -22,6 +23,8 @@ class Inputs:
         self.grid = scenario.time.grid
         self.warnings = [str(warning) for warning in warnings]
         self.warnings += [text for table in sources.tables.values() for text in table.warnings]
+        self.sessions = read_all_sessions(scenario.fleets, sources.read, self.grid)
+        self.warnings += [text for table in self.sessions.values() for text in table.warnings]
 
         by_name: dict[str, Series] = {}
         values = list(varying_values(scenario))

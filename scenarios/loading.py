@@ -68,7 +68,10 @@ def check_document(document: Document) -> Inputs:
     if located or scenario is None:
         raise InputError(*sorted(located, key=lambda each: each.line or 0))
     warnings = [document.locate(each) for each in [*document.warnings, *warnings]]
-    return Inputs(scenario, context.sources, warnings)
+    try:
+        return Inputs(scenario, context.sources, warnings)
+    except InputError as error:
+        raise InputError(*map(document.locate, error.problems)) from None
 
 
 def _survey(document: Document) -> tuple[Context, list[Problem]]:

@@ -11,7 +11,7 @@ from scenarios.problems import InputError, KeyPath, Problem, closest, dotted, su
 from scenarios.registry import FAMILIES
 
 _KEY = re.compile(r'"([^"]+)"|\'([^\']+)\'|([^.\[\]]+)')
-_NAMED_ENTRIES = ("hubs", "upstream", "links", "series", "devices", "connections")
+_NAMED_ENTRIES = ("hubs", "upstream", "links", "fleets", "series", "devices", "connections")
 # The key that a bare word stands for, as in `forecast: noisy`.
 _SHORT_FORMS = {"forecast": "method", "controller": "type", "coordination": "strategy"}
 

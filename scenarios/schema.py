@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     ValidationInfo,
@@ -15,7 +14,9 @@ from pydantic import (
     model_validator,
 )
 
-from scenarios.problems import suggest
+from scenarios.fleets import AnyFleet
+from scenarios.references import HubName as HubName
+from scenarios.references import InputFile, UpstreamName
 from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
 from scenarios.spec import Name, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
@@ -27,20 +28,6 @@ SPILL = "(spill)"
 """The `device` under which results list energy that had nowhere to go."""
 
 
-def _existing_file(written: Path, info: ValidationInfo) -> Path:
-    folder = info.context.folder if info.context is not None else Path()
-    path = folder / written.expanduser()
-    if not path.is_file():
-        # A scenario written on Windows should run elsewhere too.
-        path = folder / str(written).replace("\\", "/")
-    if not path.is_file():
-        neighbours = sorted(each.name for each in path.parent.glob("*") if each.is_file())
-        hint = suggest(path.name, neighbours) if neighbours else ""
-        raise invalid(f"there is no file {path}", f"Paths start at the scenario's folder. {hint}")
-    return path.resolve()
-
-
-InputFile = Annotated[Path, AfterValidator(_existing_file)]
 EmptyIfLeftBlank = BeforeValidator(lambda entries: {} if entries is None else entries)
 
 
@@ -52,22 +39,6 @@ def _whole_steps(duration: timedelta, step: timedelta | None) -> timedelta:
             f"Use {fitting}, for example.",
         )
     return duration
-
-
-def _check_defined(name: str, section: str, kind: str, info: ValidationInfo) -> str:
-    defined = info.context.names.get(section) if info.context is not None else None
-    if defined is not None and name not in defined:
-        raise invalid(f"unknown {kind} '{name}'", suggest(name, defined))
-    return name
-
-
-HubName = Annotated[
-    str, AfterValidator(lambda name, info: _check_defined(name, "hubs", "hub", info))
-]
-UpstreamName = Annotated[
-    str,
-    AfterValidator(lambda name, info: _check_defined(name, "upstream", "upstream network", info)),
-]
 
 
 def _iso_time(written: Any) -> datetime:
@@ -270,6 +241,8 @@ class Scenario(Spec):
     upstream: Annotated[dict[Name, Upstream], EmptyIfLeftBlank] = {}
     hubs: Annotated[dict[Name, Hub], Field(min_length=1)]
     links: Annotated[dict[Name, Link], EmptyIfLeftBlank] = {}
+    fleets: Annotated[dict[Name, AnyFleet], EmptyIfLeftBlank] = {}
+    """[Vehicles](fleets.md), by `type`: `electric`, `charging_sessions` or `hydrogen`."""
 
     @field_validator("format", mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from scenarios.fleets import written_visits
 from scenarios.problems import KeyPath, Problem, closest, suggest
 from scenarios.registry import AnyDevice, DeviceSpec
 from scenarios.schema import SPILL
@@ -55,7 +56,7 @@ def _clashes(hub: str, parts: list[_Part]) -> Iterator[Problem]:
     for part in parts:
         if part.name in taken:
             cause = f"the name '{part.name}' is taken at hub '{hub}'"
-            fix = "Rename it: results tell devices, connections and links apart by name."
+            fix = "Rename it: results tell devices, connections, links and fleets apart by name."
             yield Problem(cause, fix, path=part.path)
         taken.add(part.name)
 
@@ -99,6 +100,10 @@ def _parts_by_hub(content: dict[str, Any]) -> dict[str, list[_Part]]:
             for hub in dict.fromkeys(map(str, link["between"])):
                 if hub in _entries(content, "hubs"):
                     parts[hub].append(_Part(name, ("links", name), carriers, "carrier" in link))
+    for name, fleet in _entries(content, "fleets").items():
+        for hub, carrier in written_visits(fleet).items():
+            if hub in _entries(content, "hubs"):
+                parts[hub].append(_Part(name, ("fleets", name), frozenset({carrier})))
     return parts
 
 

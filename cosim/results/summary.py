@@ -16,6 +16,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     scenario, grid = inputs.scenario, inputs.grid
     hubs = _hub_figures(list(district.hubs), tables, grid.step_h)
     totals = {key: _total([hub[key] for hub in hubs.values()]) for key in next(iter(hubs.values()))}
+    fleets = {fleet.name: fleet.figures() for fleet in district.fleets}
     warnings = inputs.warnings + describe_events(tables["events"], grid)
     for count, what in (
         (sum(not each.converged for each in outcomes), "the hubs did not reach full agreement"),
@@ -47,6 +48,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "total_cost": totals.pop("cost"),
         **totals,
         "hubs": hubs,
+        **({"fleets": fleets} if fleets else {}),
         "coordination": {
             "strategy": district.strategy.strategy,
             "windows": len(outcomes),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.fleets import fleet_tables
 from agents.hub import HubAgent
 from agents.optimization.layout import Output
 from agents.solving.program import NEGLIGIBLE
@@ -43,6 +44,7 @@ def make_tables(hubs: Sequence[HubAgent], grid: TimeGrid) -> dict[str, pd.DataFr
                 columns[output.table].append((hub.name, output, values))
         events += [(note.step, hub.name, *note[1:]) for note in hub.logbook.notes()]
     tables = {name: _long_table(times, columns[name], *_LABEL_AND_VALUE[name]) for name in columns}
+    tables |= fleet_tables(hubs[0].model.fleets)
     return tables | {"events": timed_table(grid, events, _EVENT_COLUMNS)}
 
 

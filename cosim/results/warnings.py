@@ -8,6 +8,13 @@ _SENTENCES = {
     "unserved_kw": "{energy} kWh of {carrier} for '{device}' went unserved {when}, up to {peak} kW",
     "spilled_kw": "{energy} kWh of {carrier} had nowhere to go and was spilled {when}, "
     "up to {peak} kW",
+    "missed_charge_kwh": "vehicles of '{device}' left {total} kWh short of their targets {when}",
+    "unmet_kg": "vehicles of '{device}' went without {total} kg of {carrier} {when}",
+    "stranded_kwh": "vehicles of '{device}' lacked {total} kWh for the trips that ended {when}",
+    "stranded_kg": "vehicles of '{device}' lacked {total} kg for the trips that ended {when}",
+    "early_departures": "vehicles of '{device}' left earlier than expected {when}, {total} in all",
+    "deferred_kw": "the charging of '{device}' was held back by up to {peak} kW {when}",
+    "waited_min": "vehicles of '{device}' queued for {total} minutes in all {when}",
     "below_minimum_kwh": "the {carrier} store '{device}' could not be charged and sank up to "
     "{peak} kWh below min_kwh {when}",
     "tripped": "'{device}' lacked {carrier} and was off within its minimum up time {when}",
@@ -45,6 +52,7 @@ def describe_events(events: pd.DataFrame, grid: TimeGrid) -> list[str]:
             first=first,
             when=f"at {first}" if len(rows) == 1 else f"in {len(rows)} steps, first at {first}",
             energy=_amount(rows["amount"].sum() * grid.step_h),
+            total=_amount(rows["amount"].sum()),
             peak=_amount(rows["amount"].abs().max()),
         )
         sentences.append((order.get(kind, len(order)), f"At hub '{hub}', {text}."))

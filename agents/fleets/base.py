@@ -1,0 +1,102 @@
+"""What electric and hydrogen fleets share."""
+
+from collections.abc import Generator, Mapping
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+import simpy
+
+from agents.fleets.ports import Figures, FleetPort
+from agents.hub import HubAgent
+from agents.logbook import Note
+from agents.window import Window
+from scenarios.timegrid import Floats, Indices, TimeGrid
+
+Process = Generator[simpy.Event, Any, None]
+Hubs = Mapping[str, HubAgent]
+NOTICEABLE = 1e-5
+"""Less than this many kWh or kg is the solver's rounding, added up."""
+
+
+class FleetAgent(mesa.Agent):  # type: ignore[misc]
+    """Tells hubs what its vehicles can and must take, and shares out what the hubs then give."""
+
+    def __init__(self, model: mesa.Model, name: str, grid: TimeGrid) -> None:
+        super().__init__(model)
+        self.name = name
+        self.grid = grid
+        self.step_s = grid.step.total_seconds()
+        self.ports: dict[str, FleetPort] = {}
+        self._figures: dict[str, Figures] | None = None
+        self._flows: list[tuple[int, Indices, Floats]] = []
+
+    def figures_at(self, hub: str, window: Window) -> Figures:
+        """What was measured while a step is executed, and what is expected otherwise."""
+        if self._figures is None:
+            steps = window.first_step + np.arange(window.length + 1, dtype=np.float64)
+            self._figures = self._expect(steps * self.step_s)
+        return self._figures[hub]
+
+    def measure(self, step: int, hubs: Hubs) -> None:
+        """Meet the step that has just ended. A plan that does not fit it is off track."""
+        self._figures = self._measure(step * self.step_s, (step + 1) * self.step_s)
+        for name, port in self.ports.items():
+            if (plan := hubs[name].plan) and plan.on_track:
+                column = plan.values[:, min(step - plan.window.first_step, plan.window.steps - 1)]
+                places = hubs[name].plant.layout.place.items()
+                planned = {key[1]: float(column[at]) for key, at in places if key[0] == self.name}
+                plan.on_track = port.allows(planned, self._figures[name])
+
+    def settle(self, step: int, hubs: Hubs) -> None:
+        """Share what the hubs executed among the vehicles."""
+        self._settle(step, hubs)
+        self._figures = None
+
+    def figures(self) -> dict[str, float]:
+        """For the summary."""
+        raise NotImplementedError
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        raise NotImplementedError
+
+    def _expect(self, edges_s: Floats) -> dict[str, Figures]:
+        """By hub, for the steps between `edges_s`, from what has happened up to the first."""
+        raise NotImplementedError
+
+    def _measure(self, start_s: float, end_s: float) -> dict[str, Figures]:
+        raise NotImplementedError
+
+    def _settle(self, step: int, hubs: Hubs) -> None:
+        raise NotImplementedError
+
+    def _note(self, hub: HubAgent, step: int, kind: str, amounts: Floats) -> None:
+        if total := float(amounts[amounts > NOTICEABLE].sum()):
+            hub.logbook.note(Note(step, self.name, self.ports[hub.name].carrier, kind, total))
+
+    def _record(self, step: int, visits: Indices, taken_kw: Floats) -> None:
+        self._flows.append((step, visits[taken_kw != 0], taken_kw[taken_kw != 0]))
+
+    def _flow_table(self, hubs: Any, vehicles: Indices) -> pd.DataFrame:
+        """`hubs` and `vehicles` are those of each visit."""
+        steps, rows, powers = zip(*self._flows, strict=True)
+        visits = np.concatenate(rows)
+        columns = {
+            "time": self._times(np.repeat(steps, list(map(len, rows))) * self.step_s),
+            "hub": hubs[visits],
+            "fleet": self.name,
+            "vehicle": vehicles[visits],
+            "power_kw": -np.concatenate(powers),
+        }
+        return pd.DataFrame(columns)
+
+    def _times(self, seconds: Floats) -> pd.DatetimeIndex:
+        micro = np.round(np.where(np.isfinite(seconds), seconds, np.nan) * 1e6)
+        return (pd.Timestamp(self.grid.start) + pd.to_timedelta(micro, unit="us")).as_unit("us")
+
+
+def overlap_s(begins_s: Floats, ends_s: Floats, edges_s: Floats) -> Floats:
+    """How long each span lies in each step: one row a span."""
+    inside = np.minimum(ends_s[:, None], edges_s[1:]) - np.maximum(begins_s[:, None], edges_s[:-1])
+    return np.asarray(np.maximum(inside, 0))

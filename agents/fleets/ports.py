@@ -1,0 +1,139 @@
+"""A fleet as one hub's plan and plant see it."""
+
+from collections.abc import Callable, Mapping
+
+from agents.devices.base import Part
+from agents.optimization.block import Block, Steps
+from agents.optimization.layout import State, unit_name
+from agents.solving.program import Rank
+from agents.window import Window
+from scenarios.fleets import Charging
+from scenarios.timegrid import Floats
+
+Figures = Mapping[str, Floats]
+"""By name, one row a group of vehicles and one column a step."""
+CHARGE = "charge_kw"
+DISCHARGE = "discharge_kw"
+_ROUNDING_KW = 1e-7
+
+
+class FleetPort(Part):
+    """Its state is the powers last executed, which the fleet shares among its vehicles."""
+
+    def __init__(
+        self, carrier: str, lost_load_price: float, source: Callable[[Window], Figures]
+    ) -> None:
+        self.carrier = carrier
+        self._price = lost_load_price
+        self._source = source
+
+    def allows(self, planned: State, measured: Figures) -> bool:
+        """Whether the vehicles can follow the plan, with nothing given up."""
+        raise NotImplementedError
+
+    def _figure(self, block: Block, name: str, group: int = 0) -> Steps:
+        return block.per_step(name, lambda _, window: self._source(window)[name][group])
+
+    def _account(self, block: Block, unserved: list[Steps]) -> None:
+        lost = [sum(each[t] for each in unserved) for t in block.steps]
+        block.cost("lost_load", lambda t: block.step_h * self._price * lost[t])
+        block.report("unserved_kw", lambda t: lost[t])
+
+
+class LoadPort(FleetPort):
+    """Vehicles that take `wanted_kw` at once. All but `needed_kw` can wait if the hub is short."""
+
+    def initial_state(self) -> State:
+        return {CHARGE: 0.0}
+
+    def build(self, block: Block) -> None:
+        wanted, needed = self._figure(block, "wanted_kw"), self._figure(block, "needed_kw")
+        charge = block.variable(CHARGE, upper=self._figure(block, "most_kw"))
+        unserved = block.slack("unserved_kw", Rank.LOAD, self.carrier, upper=needed)
+        can_wait = [wanted[t] - needed[t] for t in block.steps]
+        deferred = block.slack("deferred_kw", Rank.FINAL_LEVEL, self.carrier, upper=can_wait)
+        block.constraint("taken", lambda t: charge[t] + unserved[t] + deferred[t] == wanted[t])
+        # Load counts as lost only once all that can wait has been put off.
+        block.one_way(unserved, spare := block.variable("spare_kw", upper=can_wait))
+        block.constraint("spare", lambda t: spare[t] + deferred[t] == can_wait[t])
+        block.flow(self.carrier, lambda t: -charge[t])
+        self._account(block, [unserved])
+
+    def allows(self, planned: State, measured: Figures) -> bool:
+        given_up_kw = planned["unserved_kw"] + planned["deferred_kw"]
+        apart_kw = max(abs(planned[CHARGE] - measured[k][0, 0]) for k in ("wanted_kw", "most_kw"))
+        return bool(given_up_kw + apart_kw <= _ROUNDING_KW)
+
+
+class FlexiblePort(FleetPort):
+    """Each group of vehicles is a battery whose energy and limits come and go with them."""
+
+    def __init__(
+        self, keys: Charging, hub: str, groups: int, source: Callable[[Window], Figures]
+    ) -> None:
+        super().__init__(keys.carrier, keys.value_of_lost_load, source)
+        self._keys = keys
+        self._site_kw = keys.site_limit_kw.get(hub)
+        self.groups = groups
+
+    def initial_state(self) -> State:
+        ways = (CHARGE, DISCHARGE)
+        return {unit_name(way, group): 0.0 for way in ways for group in range(self.groups)}
+
+    def build(self, block: Block) -> None:
+        groups = [self._build_group(block.unit(group), group) for group in range(self.groups)]
+        charge, discharge = (
+            [sum(group[way][t] for group in groups) for t in block.steps] for way in (0, 1)
+        )
+        if self._site_kw is not None:
+            block.constraint("site_draws", lambda t: charge[t] <= self._site_kw)
+            block.constraint("site_feeds", lambda t: discharge[t] <= self._site_kw)
+        block.flow(self.carrier, lambda t: discharge[t] - charge[t])
+        if wear := self._keys.discharge_cost_per_kwh:
+            block.cost("degradation", lambda t: block.step_h * wear * discharge[t])
+        self._account(block, [group[2] for group in groups])
+
+    def _build_group(self, block: Block, group: int) -> tuple[Steps, Steps, Steps]:
+        def figure(name: str) -> Steps:
+            return self._figure(block, name, group)
+
+        most, needed, arriving = figure("most_kw"), figure("needed_kw"), figure("arriving_kwh")
+        charge = block.variable(CHARGE, upper=most, held=Rank.SET_POINT)
+        discharge = block.variable(DISCHARGE, upper=figure("spare_kw"), held=Rank.SET_POINT)
+        unserved = block.slack("unserved_kw", Rank.LOAD, self.carrier, upper=figure("latest_kw"))
+        # Some vehicles may feed the hub while others have to charge.
+        ahead = block.variable("ahead_kw", upper=[most[t] - needed[t] for t in block.steps])
+        block.constraint("need", lambda t: charge[t] + unserved[t] == needed[t] + ahead[t])
+        if self._keys.charging == "v2g":
+            block.one_way(ahead, discharge)
+
+        level, leaving = (
+            block.variable(f"{name}_kwh", lower=figure(f"{name}_low"), upper=figure(f"{name}_high"))
+            for name in ("staying", "leaving")
+        )
+        into = block.step_h * self._keys.charge_efficiency
+        out_of = block.step_h / self._keys.discharge_efficiency
+        block.constraint(
+            "energy",
+            lambda t: (
+                level[t] + leaving[t] - (level[t - 1] if t else 0)
+                == arriving[t] + into * (charge[t] + unserved[t]) - out_of * discharge[t]
+            ),
+        )
+        return charge, discharge, unserved
+
+    def allows(self, planned: State, measured: Figures) -> bool:
+        for group in range(self.groups):
+            charge, discharge, unserved = (
+                planned[unit_name(name, group)] for name in (CHARGE, DISCHARGE, "unserved_kw")
+            )
+            needed, most, spare = (
+                measured[name][group, 0] for name in ("needed_kw", "most_kw", "spare_kw")
+            )
+            both_ways = min(charge - needed, discharge)
+            if (
+                max(unserved, needed - charge, charge - most, discharge - spare, both_ways)
+                > _ROUNDING_KW
+            ):
+                return False
+        return True

@@ -1,0 +1,116 @@
+"""Every stay of an electric fleet at a charger, from its daily round or its table of sessions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.fleets.routine import Days
+from scenarios.fleets import ElectricFleet, SessionFleet
+from scenarios.inputs import Inputs
+from scenarios.sessions import Sessions
+from scenarios.timegrid import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Stays:
+    """One entry a stay, by vehicle and then by time. Times are seconds from the run's start."""
+
+    vehicle: Indices
+    hub: Indices
+    """A place in the fleet's `hubs`."""
+    group: Indices
+    """Which battery of the hub's plan it is part of."""
+    arrival_s: Floats
+    departure_s: Floats
+    trip_kwh: Floats
+    expected_arrival_s: Floats
+    """Infinite if no planner hears of the stay before it begins."""
+    expected_departure_s: Floats
+    """Infinite if nobody knows."""
+    expected_trip_kwh: Floats
+    initial_kwh: Floats
+    """Before the trip, if this is the vehicle's first stay."""
+    min_kwh: Floats
+    target_kwh: Floats
+    max_kwh: Floats
+    charge_kw: Floats
+
+
+def daily_stays(name: str, keys: ElectricFleet, inputs: Inputs) -> Stays:
+    stops, count = keys.round, keys.vehicles
+    days = Days(name, keys, inputs, len(stops))
+    # A trip runs from leaving one stop to reaching the next, and chance moves it as a whole.
+    trips = []
+    for yesterday, day in zip([days.dates[0], *days.dates], days.dates, strict=False):
+        for place, stop in enumerate(stops):
+            last = stops[place - 1]
+            left_on = yesterday if place == 0 and last.leave > last.arrive else day
+            trips.append((days.seconds(left_on, last.leave), days.seconds(day, stop.arrive)))
+    habit_s = np.tile(days.habit_s, len(days.dates))
+
+    def in_order(shift_s: Floats) -> tuple[Floats, Floats]:
+        times = (np.array(trips) + shift_s[:, :, None]).reshape(count, -1)[:, 1:-1]
+        times = np.maximum.accumulate(times, axis=1)
+        return times[:, 0::2], times[:, 1::2]
+
+    expected_arrival_s, expected_departure_s = in_order(habit_s)
+    arrival_s, departure_s = in_order(habit_s + days.surprise_s.reshape(count, -1))
+    end_s = inputs.grid.steps * inputs.grid.step.total_seconds()
+    kept = (departure_s > 0) & (np.minimum(arrival_s, expected_arrival_s) <= end_s)
+    vehicle, trip = np.nonzero(kept)
+    stop_of = trip % len(stops)
+
+    # Vehicles that leave at like times have like limits, so their sum is near the truth.
+    ranks = np.roll(days.habit_s, -1, axis=1).argsort(axis=0, kind="stable").argsort(axis=0)
+    targets = np.array([stop.target_soc for stop in stops]) * keys.battery_kwh
+    highest = np.array([max(stop.target_soc, stop.max_soc or 0) for stop in stops])
+    under_way = arrival_s[kept] > 0
+    trip_kwh = np.array([stop.trip_kwh for stop in stops])[stop_of] * under_way
+    initial_kwh = targets[stop_of - under_way]
+    if keys.initial_soc is not None:
+        initial_kwh[:] = keys.initial_soc * keys.battery_kwh
+    own_group = count <= keys.planning_groups
+    return Stays(
+        vehicle=vehicle,
+        hub=np.array([keys.hubs.index(stop.hub) for stop in stops])[stop_of],
+        group=vehicle if own_group else ranks[vehicle, stop_of] * keys.planning_groups // count,
+        arrival_s=arrival_s[kept],
+        departure_s=departure_s[kept],
+        trip_kwh=trip_kwh * days.use.reshape(count, -1)[vehicle, trip],
+        expected_arrival_s=expected_arrival_s[kept],
+        expected_departure_s=expected_departure_s[kept],
+        expected_trip_kwh=trip_kwh,
+        initial_kwh=initial_kwh,
+        min_kwh=np.full(len(trip), keys.min_soc * keys.battery_kwh),
+        target_kwh=targets[stop_of],
+        max_kwh=highest[stop_of] * keys.battery_kwh,
+        charge_kw=np.full(len(trip), keys.max_charge_kw),
+    )
+
+
+def session_stays(keys: SessionFleet, table: Sessions) -> Stays:
+    """Each session is a vehicle, known by its line, whose level counts from its arrival."""
+    booked_s, stated_s = table.expected_arrival_s, table.expected_departure_s
+    if keys.foresight:
+        booked_s, stated_s = table.arrival_s, table.departure_s
+    usual_s = keys.expected_stay.total_seconds() if keys.expected_stay else np.inf
+    guessed_s = np.where(np.isnan(booked_s), table.arrival_s, booked_s) + usual_s
+    if keys.charging != "uncontrolled" and not keys.expected_stay:
+        guessed_s = np.where(np.isnan(booked_s), table.arrival_s, booked_s)  # so: at once
+    zeros, target_kwh = np.zeros(len(table.lines)), table.energy_kwh * keys.charge_efficiency
+    return Stays(
+        vehicle=table.lines,
+        hub=zeros.astype(np.intp),
+        group=np.arange(len(zeros)) % keys.planning_groups,
+        arrival_s=table.arrival_s,
+        departure_s=table.departure_s,
+        trip_kwh=zeros,
+        expected_arrival_s=np.where(np.isnan(booked_s), np.inf, booked_s),
+        expected_departure_s=np.where(np.isnan(stated_s), guessed_s, stated_s),
+        expected_trip_kwh=zeros,
+        initial_kwh=zeros,
+        min_kwh=zeros,
+        target_kwh=target_kwh,
+        max_kwh=target_kwh,
+        charge_kw=table.power_kw,
+    )
