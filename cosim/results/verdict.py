@@ -1,0 +1,50 @@
+"""What a replay through physical networks found."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from scenarios.problems import InputError, Problem
+
+_TABLES = ("violations", "extremes", "withdrawals")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """Times are the steps' starts, in UTC."""
+
+    violations: pd.DataFrame
+    """`time, network, element, quantity, value, limit`."""
+    extremes: pd.DataFrame
+    """`time, network, element, quantity, extreme, value`, for each step that converged."""
+    withdrawals: pd.DataFrame
+    """`time, network, hub, element, power_kw`: what was replayed, negative when fed in."""
+    assumptions: dict[str, str]
+    """By network, its file and how the flows were put on it."""
+    warnings: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return self.violations.empty
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write the three tables as CSV. Files there are replaced only with `force`."""
+        folder = Path(folder).expanduser()
+        check_room(folder, force)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in _TABLES:
+            table: pd.DataFrame = getattr(self, name)
+            table.to_csv(folder / f"{name}.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+
+    def __repr__(self) -> str:
+        return f"<Verdict on {', '.join(self.assumptions)}: {len(self.violations):,} violations>"
+
+
+def check_room(folder: Path, force: bool) -> None:
+    if blocker := next((each for each in (folder, *folder.parents) if each.is_file()), None):
+        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    for path in (folder / f"{name}.csv" for name in _TABLES):
+        if path.exists() and not force:
+            fix = "Choose another folder, or replace it with --force (in Python, force=True)."
+            raise InputError(Problem("this exists already", fix, str(path)))

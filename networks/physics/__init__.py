@@ -1,0 +1,1 @@
+"""Executed flows replayed through pandapower and pandapipes, which load only when needed."""
