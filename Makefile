@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel-check bench reference
+.PHONY: demo test test-physics lint wheel-check bench reference
 
 demo: $(VENV)/has-core
 	$(BIN)/cosim run riverside --out out/demo --force
 
 test: $(VENV)/has-test
 	$(BIN)/pytest -q -n auto
+
+test-physics: $(VENV)-physics/has-physics
+	REQUIRE_PHYSICS=1 $(VENV)-physics/bin/pytest -q tests/physics
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -33,4 +36,11 @@ $(BIN)/python:
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt \
 		-e '.$(if $(filter core,$*),,[$*])'
+	@touch $@
+
+# pandapower needs older pandas and SciPy than constraints.txt has, so it gets its own environment.
+$(VENV)-physics/has-physics: pyproject.toml .ci/constraints-physics.txt | $(BIN)/python
+	$(BIN)/python -m venv $(VENV)-physics
+	$(VENV)-physics/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		-c .ci/constraints-physics.txt -e '.[physics]' pytest
 	@touch $@

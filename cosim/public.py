@@ -25,6 +25,7 @@ from cosim.loading import load
 from cosim.pyomo_model import window_model
 from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
+from cosim.verification import verify
 from networks.graph import build_graph
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
@@ -76,5 +77,6 @@ __all__ = [
     "read_study",
     "register",
     "run",
+    "verify",
     "window_model",
 ]

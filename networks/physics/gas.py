@@ -70,6 +70,9 @@ class GasModel(NetworkModel):
         if "ext_grid" not in net or not net.ext_grid.in_service.any():
             fix = "Add an ext_grid where the pressure is held."
             raise InputError(Problem("nothing sets the pressure", fix, self.file.path))
+        if net.junction.pn_bar.isna().any():
+            fix = "Give every junction its nominal pressure."
+            raise InputError(Problem("a junction lacks pn_bar", fix, self.file.path))
         net.user_pf_options.setdefault("max_iter_hyd", _ITERATIONS)
         self._sinks = [self.file.library.create_sink(net, node, 0.0) for node in self.nodes]
 

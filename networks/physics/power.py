@@ -1,6 +1,7 @@
 """An AC network, solved by pandapower."""
 
 import math
+from numbers import Real
 
 import numpy as np
 
@@ -51,6 +52,14 @@ class PowerModel(NetworkModel):
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
             fix = "Add an ext_grid where the network is supplied."
             raise InputError(Problem("nothing sets the voltage", fix, self.file.path))
+        for key in ("f_hz", "sn_mva"):
+            if not (isinstance(net[key], Real) and net[key] > 0):
+                cause = f"{key} is {net[key]!r}"
+                raise InputError(Problem(cause, "Make it a number above 0.", self.file.path))
+        if unrated := int((net.line.max_i_ka.isna() & net.line.in_service).sum()):
+            self.warnings.append(
+                f"{self.file.path}: loading is not checked on lines without max_i_ka ({unrated})."
+            )
         self._loads = [self.file.library.create_load(net, bus, p_mw=0.0) for bus in self.nodes]
 
     def solve(self, drawn_kw: Floats) -> bool:
