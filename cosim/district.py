@@ -10,6 +10,7 @@ from agents.controllers import Controller
 from agents.fleets import fleets_in, ports_at
 from agents.forecasts.service import ForecastService
 from agents.hub import HubAgent
+from agents.planning.preferences import planning_parts
 from agents.ports import parts_of
 from agents.solving.discrete import Solving
 from agents.upstream import Shares, UpstreamOperator, fixed_shares
@@ -57,7 +58,7 @@ class District(mesa.Model):  # type: ignore[misc]
             name: HubAgent(
                 self,
                 name,
-                parts_of(graph, name) | ports_at(self.fleets, name),
+                parts_of(graph, name) | ports_at(self.fleets, name) | planning_parts(inputs, name),
                 controller,
                 inputs,
                 self.solving,

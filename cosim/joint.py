@@ -65,17 +65,26 @@ class JointProblem:
         self._totals = Numbers(
             row_lower=np.full(totals.rows, -np.inf), entries=np.ones(len(totals.entry_rows))
         )
-        self._solver = RankedSolver(stack.structure.extended(totals), solving, self._describe)
+        self.structure = stack.structure.extended(totals)
+        self._solver = RankedSolver(self.structure, solving, self._describe)
 
     def solve(self, per_hub: Sequence[Numbers], window: Window) -> list[Floats] | None:
         """Each hub's part of the joint optimum."""
+        answer = self._solver.solve(self.numbers(per_hub, window), window.first_step)
+        return None if answer is None else self._stack.split(answer.values)
+
+    def places(self, hub: str) -> Indices:
+        """Where a hub's columns are in `structure`."""
+        place = self._place[hub]
+        return self._stack.merged[self._offsets[place] : self._offsets[place + 1]]
+
+    def numbers(self, per_hub: Sequence[Numbers], window: Window) -> Numbers:
         numbers = self._stack.numbers(per_hub)
         numbers.upper[self._closed] = 0.0
         if self._limits:
             most_kw = np.concatenate([each.left_for(self._place, window) for each in self._limits])
             numbers = numbers.extended(self._totals._replace(row_upper=most_kw))
-        answer = self._solver.solve(numbers, window.first_step)
-        return None if answer is None else self._stack.split(answer.values)
+        return numbers
 
     def _columns(self, hub: str, key: Key) -> Indices:
         place = self._place[hub]

@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from scenarios.fleets import AnyFleet
+from scenarios.planning import CheckedPlanning, Failure, Planning
 from scenarios.references import HubName as HubName
 from scenarios.references import InputFile, UpstreamName
 from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
@@ -197,6 +198,7 @@ class Connection(Spec):
     max_import_kw: Amount | None = None
     max_export_kw: Amount | None = None
     efficiency: Efficiency = 1.0
+    failure: Failure | None = None
 
 
 class Hub(Spec):
@@ -216,6 +218,7 @@ class Link(Spec):
     efficiency: Efficiency = 1.0
     fee_per_kwh: Price = 0.0
     """Paid by the sender on what it sends."""
+    failure: Failure | None = None
 
     @field_validator("between", mode="before")
     @classmethod
@@ -243,6 +246,7 @@ class Scenario(Spec):
     links: Annotated[dict[Name, Link], EmptyIfLeftBlank] = {}
     fleets: Annotated[dict[Name, AnyFleet], EmptyIfLeftBlank] = {}
     """[Vehicles](fleets.md), by `type`: `electric`, `charging_sessions` or `hydrogen`."""
+    planning: CheckedPlanning = Planning()
 
     @field_validator("format", mode="before")
     @classmethod

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from scenarios.registry import DeviceSpec
 
 if TYPE_CHECKING:
-    from agents.optimization.block import Block
+    from agents.optimization.block import Block, Draft
     from agents.optimization.layout import State
 
 
@@ -17,6 +18,9 @@ class Part:
     def build(self, block: Block) -> None:
         """Write the part's variables, equations, flows and costs."""
         raise NotImplementedError
+
+    def finish(self, draft: Draft, parts: Mapping[str, Part]) -> None:
+        """Write what concerns the whole hub, once all its parts and balances are written."""
 
     def initial_state(self) -> State:
         """What the part remembers between steps, as it is when the run starts."""

@@ -47,6 +47,8 @@ class Commitment(Spec):
     initially_on: bool = False
     initially_for: Duration | None = None
     """How long the unit has been on, or off, when the run starts. Default: very long."""
+    standby: bool = False
+    """The unit starts or stops against its plan before load is shed, and so is reserve when off."""
 
     def initial_state(self, units: int = 1) -> State:
         since_h = _LONG_AGO_H if self.initially_for is None else self.initially_for / HOUR
@@ -60,7 +62,8 @@ class Commitment(Spec):
         self, block: Block, load: Steps, most: Steps, carrier: str, units: int = 1
     ) -> Switches:
         """`most` is one unit's. Units with minimum times cannot be counted together."""
-        on = block.variable("on", upper=units, integer=True, held=Rank.COMMITMENT)
+        held = Rank.SET_POINT if self.standby else Rank.COMMITMENT
+        on = block.variable("on", upper=units, integer=True, held=held)
         block.constraint("at_most", lambda t: load[t] <= most[t] * on[t])
         block.constraint("at_least", lambda t: load[t] >= self.min_load * most[t] * on[t])
 

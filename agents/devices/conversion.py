@@ -15,6 +15,7 @@ from agents.devices.quantities import Count
 from agents.devices.ramp import Ramp
 from agents.devices.running_cost import RunningCost
 from agents.optimization.layout import State, of_unit, unit_name
+from scenarios.planning import Failure
 from scenarios.problems import suggest
 from scenarios.spec import Name, invalid
 from scenarios.values import Amount, Value
@@ -43,6 +44,7 @@ class Conversion(Device):
     """Likewise, per kWh of the main output."""
     excludes: tuple[Name, ...] = ()
     """Converters at this hub that take nothing in a step in which this one runs."""
+    failure: Failure | None = None
 
     def yields(self) -> Mapping[str, Value | None]:
         """Each output's efficiency. None leaves it to `efficiencies`."""

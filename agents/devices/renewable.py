@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from agents.devices.base import Device
+from scenarios.planning import Failure
 from scenarios.registry import register
 from scenarios.spec import Name
 from scenarios.timegrid import Floats
@@ -24,6 +25,7 @@ class RenewableSource(Device):
     carrier: Name = "electricity"
     cost_per_kwh: Price = 0.0
     """Per kWh given. A premium is negative."""
+    failure: Failure | None = None
 
     def available(self, read: Read) -> Floats:
         """In kW."""

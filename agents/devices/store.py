@@ -9,6 +9,7 @@ from pydantic import model_validator
 from agents.devices.base import Device
 from agents.devices.quantities import Positive
 from agents.solving.program import Rank
+from scenarios.planning import Failure
 from scenarios.spec import Name, NonNegative, Share, Spec, invalid
 from scenarios.values import Amount, Efficiency, Value
 
@@ -55,6 +56,7 @@ class Store(Device):
     throughput_cost: Amount = 0.0
     """Per kWh charged and per kWh discharged."""
     degradation: Degradation | None = None
+    failure: Failure | None = None
 
     @property
     def levels(self) -> Levels:

@@ -13,6 +13,7 @@ import pyomo.core as pyo
 
 from agents.optimization.layout import (
     FinalLevel,
+    Key,
     Layout,
     Output,
     PerStep,
@@ -32,6 +33,8 @@ Steps = Any
 """One number, parameter or variable a step, indexed by `t`."""
 Rule = Callable[[int], Expression]
 Bound = Value | Sequence[Expression] | None
+
+_WEIGHED_STATES = ("unserved_kw", "interrupted_kw")
 
 
 @dataclass
@@ -55,6 +58,14 @@ class Draft:
     """For each part, the variables that are above zero while it runs."""
     exclusions: set[tuple[str, ...]] = field(default_factory=set)
     """Pairs of parts that never run in the same step."""
+    penalties: list[Expression] = field(default_factory=list)
+    """Minimized with the costs, and never reported as paid."""
+    measures: dict[Output, Steps] = field(default_factory=dict)
+    """What a study wants to read off whole plans."""
+
+    def is_written(self, output: Output) -> bool:
+        """Whether an output is linear, and kept for plans as well as for the plant."""
+        return output.table != "states" or output.label in _WEIGHED_STATES
 
 
 class Block:
@@ -134,6 +145,17 @@ class Block:
         rows = self._add(name, pyo.Constraint(self.steps, rule=lambda _, t: rule(t)))
         self._draft.rows += rows.items()
 
+    def over_window(self, name: str, relations: Sequence[Expression]) -> None:
+        """Rows that belong to no step and may refer to all. The plant has none of them."""
+        if not self._draft.for_plant:
+            rows = pyo.Constraint(range(len(relations)), rule=lambda _, at: relations[at])
+            self._draft.rows += [(-1, row) for row in self._add(name, rows).values()]
+
+    def mirror(self, original: Key, copy: Steps) -> None:
+        """A variable stands for another part's, and so shares that part's outages."""
+        place = self._draft.layout.place[self._part, copy.local_name]
+        self._draft.layout.mirrors.setdefault(original, []).append(place)
+
     def one_way(self, forward: Steps, backward: Steps) -> None:
         """In each step, at most one of two variables is above zero."""
         self._draft.pairs += [(forward[t], backward[t]) for t in self.steps]
@@ -182,8 +204,7 @@ class Block:
         self._draft.outputs.setdefault(output, []).append(expressions.__getitem__)
 
     def _steps_needed_of(self, output: Output) -> range:
-        needed = self._draft.for_plant or output.table in ("flows", "costs", "emissions")
-        return self.steps if needed else range(0)
+        return self.steps if self._draft.for_plant or self._draft.is_written(output) else range(0)
 
     def _variable(self, entry: Variable, lower: Bound, upper: Bound, integer: bool) -> Steps:
         lowers, uppers = self._bounds(lower), self._bounds(upper)

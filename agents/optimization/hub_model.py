@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from agents.devices.base import Part
 from agents.optimization.block import Block, Draft, Rule
 from agents.optimization.layout import Layout
+from agents.optimization.polynomials import expand
 from agents.solving.program import Rank
 from scenarios.schema import SPILL
 from scenarios.timegrid import TimeGrid
@@ -30,10 +31,21 @@ def write_model(
         part.build(Block(draft, name))
     _keep_apart(draft)
     _balance_carriers(draft)
+    for part in parts.values():
+        part.finish(draft, parts)
     costs = [rule for out, rules in draft.outputs.items() if out.table == "costs" for rule in rules]
-    model.cost = pyo.Expression(expr=sum(rule(t) for rule in costs for t in range(steps)))
+    paid = sum(rule(t) for rule in costs for t in range(steps))
+    model.cost = pyo.Expression(expr=sum(draft.penalties, paid))
     draft.layout.outputs = list(draft.outputs)
+    if draft.measures:
+        _expand_measures(draft)
     return draft
+
+
+def _expand_measures(draft: Draft) -> None:
+    symbols = {id(each): at for at, each in enumerate([*parameters_of(draft), *columns_of(draft)])}
+    for output, values in draft.measures.items():
+        draft.layout.measures[output] = [expand(value, symbols) for value in values]
 
 
 def parameters_of(draft: Draft) -> Iterator[Any]:

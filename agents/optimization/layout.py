@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.optimization.polynomials import Term
 from agents.solving.program import Rank
 from agents.window import Window
 from scenarios.timegrid import Floats
@@ -69,6 +70,10 @@ class Layout:
     per_step: list[tuple[str, PerStep]] = field(default_factory=list)
     place: dict[Key, int] = field(default_factory=dict)
     """Each variable's place in `variables`."""
+    mirrors: dict[Key, list[int]] = field(default_factory=dict)
+    """The places of a variable's copies, which say how the hub would run after a failure."""
+    measures: dict[Output, list[list[Term]]] = field(default_factory=dict)
+    """For a study: each step's terms, whose symbols count the parameters and then the columns."""
 
     def columns(self, key: Key) -> slice:
         return slice(self.place[key] * self.steps, (self.place[key] + 1) * self.steps)

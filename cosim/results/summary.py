@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.district import District
+from cosim.results.diversity import note_diversity
 from cosim.results.warnings import describe_events
 from scenarios.schema import FORMAT, SPILL
 from scenarios.timegrid import format_duration
@@ -18,6 +19,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     totals = {key: _total([hub[key] for hub in hubs.values()]) for key in next(iter(hubs.values()))}
     fleets = {fleet.name: fleet.figures() for fleet in district.fleets}
     warnings = inputs.warnings + describe_events(tables["events"], grid)
+    warnings += note_diversity(district, tables["states"], hubs)
     for count, what in (
         (sum(not each.converged for each in outcomes), "the hubs did not reach full agreement"),
         (sum(each.fallback for each in outcomes), "a fallback plan was used"),

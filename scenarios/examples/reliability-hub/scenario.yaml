@@ -1,7 +1,8 @@
 # A hub of many small units, after Ezzati et al. (2020). See README.md.
 #
-# Ratings, least inputs, efficiencies and store sizes are from Table 2, and the values of lost load
-# from section 3.A. All else is marked ASSUMED.
+# Ratings, least inputs, efficiencies, store sizes and forced outage rates are from Table 2, and the
+# values of lost load from section 3.A. Repairs are ASSUMED to take the default 24 hours on average.
+# All else is marked ASSUMED.
 
 format: 1
 name: reliability-hub
@@ -36,14 +37,15 @@ hubs:
         carrier: cooling
         power_kw: {daily: [3, 3, 3, 4, 6, 8, 10, 10, 9, 7, 5, 4]}
         value_of_lost_load: 210
-      transformer: # forced outage rate 1.5 %
+      transformer:
         type: converter
         input: grid_power
         outputs: {electricity: 0.98}
         max_input_kw: 12
         units: 3
         commitment: {min_load: 0.01}
-      cchp: # forced outage rate 3 %
+        failure: {forced_outage_rate: 0.015}
+      cchp:
         type: chp
         electric_efficiency: 0.35
         heat_efficiency: 0.25
@@ -51,21 +53,24 @@ hubs:
         max_input_kw: 20
         units: 3
         commitment: {min_load: 0.0105}
-      furnace: # forced outage rate 2 %
+        failure: {forced_outage_rate: 0.03}
+      furnace:
         type: boiler
         efficiency: 0.81
         max_input_kw: 10
         units: 3
         commitment: {min_load: 0.01}
-      heat_exchanger: # forced outage rate 3 %
+        failure: {forced_outage_rate: 0.02}
+      heat_exchanger:
         type: converter
         input: network_heat
         outputs: {heat: 0.72}
         max_input_kw: 1
         units: 7
         commitment: {min_load: 0.1}
-      # Each store has a forced outage rate of 3 %. It is ASSUMED to begin at its lowest level, to
-      # discharge as fast as it charges, and to have its efficiency in each direction.
+        failure: {forced_outage_rate: 0.03}
+      # Each store is ASSUMED to begin at its lowest level, to discharge as fast as it charges, and
+      # to have its efficiency in each direction.
       battery:
         type: battery
         capacity_kwh: 10
@@ -74,6 +79,7 @@ hubs:
         max_discharge_kw: 5
         charge_efficiency: 0.95
         discharge_efficiency: 0.95
+        failure: {forced_outage_rate: 0.03}
       heat_store:
         type: heat_store
         capacity_kwh: 10
@@ -82,6 +88,7 @@ hubs:
         max_discharge_kw: 3
         charge_efficiency: 0.91
         discharge_efficiency: 0.91
+        failure: {forced_outage_rate: 0.03}
       cold_store:
         type: cold_store
         capacity_kwh: 10
@@ -90,3 +97,4 @@ hubs:
         max_discharge_kw: 3
         charge_efficiency: 0.93
         discharge_efficiency: 0.93
+        failure: {forced_outage_rate: 0.03}

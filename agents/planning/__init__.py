@@ -1,0 +1,1 @@
+"""What a hub's plans weigh beside money: penalties, reserve against failures, and diversity."""

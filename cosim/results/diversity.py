@@ -1,0 +1,29 @@
+"""The diversity that a run reached, where the scenario asks for one."""
+
+from typing import Any
+
+import pandas as pd
+
+from agents.planning.diversity import diversity
+from agents.ports import IMPORT
+from cosim.district import District
+
+_ROUNDING = 1e-6
+
+
+def note_diversity(
+    district: District, states: pd.DataFrame, hubs: dict[str, dict[str, Any]]
+) -> list[str]:
+    """Adds `diversity` to the figures of each hub with a floor. Warns of those below theirs."""
+    scenario, warnings = district.inputs.scenario, []
+    for hub, floor in scenario.planning.min_diversity.items():
+        if hub in hubs:
+            rows = states[(states["hub"] == hub) & (states["quantity"] == IMPORT)]
+            networks = scenario.hubs[hub].connections
+            reached = diversity([rows["value"][rows["device"] == n].sum() for n in networks])
+            hubs[hub]["diversity"] = None if pd.isna(reached) else reached
+            if reached < floor - _ROUNDING:
+                warnings.append(
+                    f"At hub '{hub}', the diversity is {reached:.6f}, below its floor of {floor:g}."
+                )
+    return warnings
