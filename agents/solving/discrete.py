@@ -1,6 +1,7 @@
 """On/off and one-way choices: relax, round by diving, and branch only past the allowed gap."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -89,15 +90,18 @@ class DiscreteSolver:
         self._first_step = 0
         self._steps = int(structure.column_steps.max(initial=0)) + 1
 
-    def solve(self, numbers: Numbers, first_step: int, relax: bool = False) -> Solution | None:
+    def solve(
+        self, numbers: Numbers, first_step: int, relax: bool = False, start: Solution | None = None
+    ) -> Solution | None:
         """The best solution within the allowed gap, or None if there is no feasible point.
 
-        With `relax`, integers may be fractional and pairs may run both ways.
+        With `relax`, integers may be fractional and pairs may run both ways. `start` is a
+        feasible solution to improve on.
         """
         if moved := (first_step - self._first_step) % self._steps:
             self._session.move_on(moved)
         self._first_step = first_step
-        solve = self._session.solve if relax else self._solve_bounded
+        solve = self._session.solve if relax else partial(self._solve_bounded, start=start)
         try:
             return solve(numbers)
         except UnboundedError:
@@ -110,12 +114,14 @@ class DiscreteSolver:
                 raise EndlessProfitError(endless) from None
             return solution
 
-    def _solve_bounded(self, numbers: Numbers) -> Solution | None:
+    def _solve_bounded(self, numbers: Numbers, start: Solution | None) -> Solution | None:
         relaxed = self._session.solve(numbers)
         if relaxed is None:
             return None
         best, bound = self._dive(numbers, relaxed), relaxed.objective
         if best is not relaxed:
+            if start and (best is None or start.objective < best.objective):
+                best = start
             allowed = self._solving.allowed_gap(numbers)
             if best is None or _gap(best, bound) > allowed:
                 best, bound = self._branch(numbers, relaxed, best, allowed)
