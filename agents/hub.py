@@ -1,6 +1,6 @@
 """The hub agent: it holds its own state, plans with its own optimizer and runs its own plant."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from agents.devices.base import Device, Part
 from agents.logbook import Logbook
 from agents.optimization.layout import Key, State
 from agents.optimization.optimizer import Bounds, Optimizer, cap
+from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
 from agents.solving.discrete import Solving
@@ -19,6 +20,7 @@ from agents.solving.program import NEGLIGIBLE, Numbers, SolverError
 from agents.solving.tracking import Targets
 from agents.window import View, Window
 from scenarios.inputs import Inputs
+from scenarios.schema import Link
 from scenarios.timegrid import Floats
 from scenarios.values import varying_values
 
@@ -62,6 +64,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         self.plant = Plant(name, parts, inputs.grid, self._view.rows, solving, track_all)
         self.logbook = Logbook(self.plant.model, inputs.grid.steps)
 
+        self.outages: list[Outage] = []
+        self.in_service: Mapping[str, Floats] = {}
+        """In the present step, the share that works of each part with an outage."""
         self.forecast: Window
         self.plan: Plan | None = None
         self.intended: Floats
@@ -80,6 +85,10 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
 
     def observe(self, forecast: Window) -> None:
         self.forecast = self._view.of(forecast)
+        if self.outages:
+            steps = range(forecast.first_step, forecast.first_step + forecast.length)
+            known = in_service(self.outages, steps, known_by=steps.start)
+            self.forecast = self.forecast._replace(in_service=known)
 
     def problem(self) -> Numbers:
         """The planning problem for the latest forecast and the measured state."""
@@ -121,6 +130,10 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         """Meet the true values of the present step."""
         present, layout = self._view.of(truth), self.plant.layout
         self._parameters = layout.parameters(present, self.state)
+        if self.outages or self.in_service:
+            self.in_service = in_service(
+                self.outages, range(truth.first_step, truth.first_step + 1)
+            )
         if self.policy is not None:
             set_points = self.policy(Observation(self.state, present))
             self._commanded = self.plant.commanded_targets(set_points)
@@ -138,6 +151,16 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             assumed = layout.parameters(present._replace(signals=expected), self.state)
             physical = self.plant.model.physical_parameters
             self.as_planned = bool((assumed[physical] == self._parameters[physical]).all())
+        if self.in_service or plan.window.in_service:
+            assumed_out = {k: v[column] for k, v in plan.window.in_service.items() if v[column] < 1}
+            self.as_planned &= assumed_out == {k: v[0] for k, v in self.in_service.items()}
+
+    def planned_capacity_kw(self, link: str) -> Floats:
+        forecast = self.forecast
+        return forecast.values(self.links[link].link.capacity_kw) * forecast.in_service.get(link, 1)
+
+    def present_capacity_kw(self, link: str, truth: Window) -> Floats:
+        return truth.values(self.links[link].link.capacity_kw) * self.in_service.get(link, 1)
 
     def intended_kw(self, key: Key) -> float:
         return float(self.intended[self.plant.layout.place[key]])
@@ -153,7 +176,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         targets = self._commanded or self.plant.planned_targets(self.intended)
         if not keep_exchanges:
             targets = self.plant.with_free_exchanges(targets)
-        numbers = self.plant.numbers(self._parameters, targets)
+        numbers = self.plant.numbers(self._parameters, targets, self.in_service)
         cap(numbers, self.plant.layout, shares_kw)
         return numbers
 
@@ -185,6 +208,11 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 self.logbook.rebalanced_steps += 1
         self.logbook.record(self._parameters, values)
         self.plant.hand_on(self.state, values)
+
+
+def links_among(hubs: Collection[HubAgent]) -> dict[str, Link]:
+    names = {hub.name for hub in hubs}
+    return {k: end.link for hub in hubs for k, end in hub.links.items() if end.neighbour in names}
 
 
 def contradiction(hubs: list[HubAgent], window: Window) -> SolverError:

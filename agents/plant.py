@@ -77,8 +77,10 @@ class Plant:
         free = self._ranks == Rank.EXCHANGE
         return Targets(np.where(free, 0, targets.lower), np.where(free, np.inf, targets.upper))
 
-    def numbers(self, parameters: Floats, targets: Targets) -> Numbers:
-        return self.model.numbers(parameters, 1).extended(tracking_numbers(targets))
+    def numbers(
+        self, parameters: Floats, targets: Targets, in_service: Mapping[str, Floats]
+    ) -> Numbers:
+        return self.model.numbers(parameters, 1, in_service).extended(tracking_numbers(targets))
 
     def planned_targets(self, planned: Floats) -> Targets:
         upper = planned[self._tracked]

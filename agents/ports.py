@@ -57,8 +57,10 @@ class LinkEnd(Part):
 
     def build(self, block: Block) -> None:
         link = self.link
-        send = block.variable(SEND, upper=link.capacity_kw, held=Rank.EXCHANGE)
-        receive = block.variable(RECEIVE, upper=link.capacity_kw, held=Rank.EXCHANGE)
+        limits = link.capacity_kw, 0.0 if link.one_way else link.capacity_kw
+        away, towards = limits if self.neighbour == link.between[1] else limits[::-1]
+        send = block.variable(SEND, upper=away, held=Rank.EXCHANGE)
+        receive = block.variable(RECEIVE, upper=towards, held=Rank.EXCHANGE)
         block.one_way(send, receive)
         efficiency, fee = block.value(link.efficiency), block.value(link.fee_per_kwh)
         block.flow(link.carrier, lambda t: efficiency[t] * receive[t] - send[t])

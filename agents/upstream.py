@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import mesa
 import numpy as np
@@ -26,6 +27,8 @@ class SharedLimit:
     most_kw: Value
     own_limits_kw: Mapping[str, Value | None]
     """By hub, the limit of its connection."""
+    physical: ClassVar[bool] = True
+    """Whether it binds the plant in each step, not only the plans."""
 
     def fixed_shares(self, window: Window) -> dict[str, Floats]:
         """What each hub may use when it acts alone."""

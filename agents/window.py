@@ -1,6 +1,7 @@
 """A stretch of steps with the values, forecast or measured, that hold in it."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ class Window(NamedTuple):
     """One row for each varying value, one column a step."""
     rows: Mapping[int, int]
     """The row of each varying value, by the value's `id`."""
+    in_service: Mapping[str, Floats] = MappingProxyType({})
+    """For each part with an outage, the share of it that works in each step."""
 
     @property
     def length(self) -> int:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.bidding import Order
+from agents.solving.angles import VoltageLaw
 from agents.solving.discrete import DiscreteSolver, Solving
 from agents.solving.program import NEGLIGIBLE, Numbers, SolverError, Structure
+from networks.meshes import Mesh
 from scenarios.timegrid import Floats
 
 
@@ -18,6 +20,7 @@ class Line(NamedTuple):
     capacity_kw: float
     efficiency: float
     fee_per_kwh: float
+    one_way: bool = False
 
 
 class Clearing(NamedTuple):
@@ -30,7 +33,12 @@ class Clearing(NamedTuple):
     """The sellers' price plus the links' losses and fees."""
 
 
-def clear(orders: Sequence[Order], lines: Mapping[str, Line], solving: Solving) -> Clearing | None:
+def clear(
+    orders: Sequence[Order],
+    lines: Mapping[str, Line],
+    solving: Solving,
+    meshes: Sequence[Mesh] = (),
+) -> Clearing | None:
     """The trades with the largest surplus that one price makes worthwhile for all; None for none.
 
     The price lies midway between the dearest accepted offer and the lowest accepted bid. If limits
@@ -38,7 +46,8 @@ def clear(orders: Sequence[Order], lines: Mapping[str, Line], solving: Solving) 
     """
     power_kw, prices = np.array([each[1:] for each in orders]).reshape(-1, 2).T
     selling, count = power_kw > 0, len(orders)
-    solver, numbers = _program(orders, list(lines.values()), solving)
+    solver, numbers = _program(orders, lines, solving, meshes)
+    flows = slice(count, count + 2 * len(lines))
 
     def best_without(struck: list[int]) -> tuple[float, Floats]:
         upper = numbers.upper.copy()
@@ -56,27 +65,31 @@ def clear(orders: Sequence[Order], lines: Mapping[str, Line], solving: Solving) 
             return None
         offer = int(np.where(selling & (accepted_kw > 0), prices, -np.inf).argmax())
         bid = int(np.where(~selling & (accepted_kw > 0), prices, np.inf).argmin())
-        fees = numbers.cost[count:] @ values[count:]
+        fees = numbers.cost[flows] @ values[flows]
         highest = (prices[bid] * bought_kw - fees) / sold_kw
         if prices[offer] <= highest:
             price = float(prices[offer] + highest) / 2
-            sales_kw, flows_kw = np.sign(power_kw) * accepted_kw, values[count:].reshape(-1, 2)
+            sales_kw, flows_kw = np.sign(power_kw) * accepted_kw, values[flows].reshape(-1, 2)
             return Clearing(sales_kw, flows_kw, price, float((price * sold_kw + fees) / bought_kw))
         struck.append(min((offer, bid), key=lambda order: best_without([*struck, order])[0]))
 
 
 def _program(
-    orders: Sequence[Order], lines: Sequence[Line], solving: Solving
+    orders: Sequence[Order], lines: Mapping[str, Line], solving: Solving, meshes: Sequence[Mesh]
 ) -> tuple[DiscreteSolver, Numbers]:
     """Columns are the accepted power of each order, then each line's two flows; rows are hubs."""
-    hubs = {name: row for row, name in enumerate(sorted({h for each in lines for h in each.ends}))}
+    hubs = {
+        name: row
+        for row, name in enumerate(sorted({h for each in lines.values() for h in each.ends}))
+    }
     entries = [(hubs[o.hub], at, np.sign(o.power_kw)) for at, o in enumerate(orders)]
     columns = [(np.sign(each.power_kw) * each.price, abs(each.power_kw)) for each in orders]
-    for line in lines:
+    for line in lines.values():
         for sender, receiver in (line.ends, line.ends[::-1]):
             at = len(columns)
             entries += [(hubs[sender], at, -1.0), (hubs[receiver], at, line.efficiency)]
-            columns.append((line.fee_per_kwh, line.capacity_kw))
+            closed = line.one_way and sender == line.ends[1]
+            columns.append((line.fee_per_kwh, 0.0 if closed else line.capacity_kw))
     rows, places, values = np.array(entries).T
     pairs = np.arange(len(orders), len(columns)).reshape(-1, 2)
     structure = Structure(
@@ -85,4 +98,9 @@ def _program(
     cost, upper = np.array(columns).T.copy()
     balanced = np.zeros(len(hubs))
     numbers = Numbers(cost, np.zeros(len(cost)), upper, balanced, balanced, values)
+    for mesh in meshes:
+        sent, received = np.hsplit(pairs[[list(lines).index(name) for name in mesh.lines]], 2)
+        law = VoltageLaw(mesh, sent, received, structure.columns)
+        structure = structure.extended(law.structure)
+        numbers = numbers.extended(law.numbers(upper[sent]))
     return DiscreteSolver(structure, solving), numbers

@@ -7,10 +7,12 @@ import mesa
 import simpy
 
 from agents.controllers import Controller
+from agents.emissions import EmissionAccount, emission_caps
 from agents.fleets import fleets_in, ports_at
 from agents.forecasts.service import ForecastService
 from agents.hub import HubAgent
 from agents.planning.preferences import planning_parts
+from agents.outages import scheduled_outages
 from agents.ports import parts_of
 from agents.solving.discrete import Solving
 from agents.upstream import Shares, UpstreamOperator, fixed_shares
@@ -21,6 +23,7 @@ from cosim.execution import Execution
 from networks.graph import HUB, UPSTREAM, among, build_graph, coupled_groups, names_of
 from scenarios.inputs import Inputs
 from scenarios.registry import StrategySpec
+from scenarios.schema import EMISSIONS
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -54,11 +57,15 @@ class District(mesa.Model):  # type: ignore[misc]
         self.strategy = strategy
         self.planner: Planner | None = None
         self.fleets = fleets_in(self, graph, inputs, self.clock)
+        account = {EMISSIONS: EmissionAccount(scenario.emissions)} if scenario.emissions else {}
         self.hubs = {
             name: HubAgent(
                 self,
                 name,
-                parts_of(graph, name) | ports_at(self.fleets, name) | planning_parts(inputs, name),
+                parts_of(graph, name)
+                | ports_at(self.fleets, name)
+                | planning_parts(inputs, name)
+                | (account if name in scenario.hubs else {}),
                 controller,
                 inputs,
                 self.solving,
@@ -67,11 +74,20 @@ class District(mesa.Model):  # type: ignore[misc]
         }
         self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
         self.limits = [limit for operator in self.operators for limit in operator.limits]
+        caps = emission_caps(scenario.emissions, scenario.hubs, self.hubs)
+        self.limits += caps
+        for name, outages in scheduled_outages(scenario, grid).items():
+            if name in self.hubs:
+                self.hubs[name].outages += outages
         groups = coupled_groups(graph, links_only=not strategy.pools_limits)
+        if caps and strategy.pools_limits:
+            groups = [list(self.hubs)]
         self.groups = [[self.hubs[name] for name in group] for group in groups]
         """Hubs that affect each other, through links or a shared limit."""
         self.agents_by_type[HubAgent].set("cooperating", strategy.cooperative)
-        self.execution = Execution(self.groups, self.limits, self.solving)
+        self.execution = Execution(
+            self.groups, [each for each in self.limits if each.physical], self.solving
+        )
         # Mesa 3.3 counts agents in a class attribute, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from agents.hub import HubAgent, contradiction
+from agents.hub import HubAgent, contradiction, links_among
 from agents.logbook import Note
 from agents.ports import RECEIVE, SEND
 from agents.solving.discrete import Solving
@@ -12,10 +12,13 @@ from agents.solving.program import NEGLIGIBLE
 from agents.upstream import SharedLimit, Shares
 from agents.window import Window
 from cosim.joint import JointProblem
+from networks.meshes import Mesh, meshes_of
 from scenarios.timegrid import Floats
 from scenarios.values import Varying
 
 _CHANGED = "exchange_changed_kw"
+_NOTICEABLE = 0.02
+"""A negotiation meets the voltage law only to its tolerance, which is not worth an event."""
 
 
 class Execution:
@@ -39,6 +42,7 @@ class _Group:
         self._solving = solving
         self._joint: dict[tuple[str, ...], JointProblem] = {}
 
+        self._meshes = meshes_of(links_among(hubs))
         counts = [len(hub.plant.layout.variables) for hub in hubs]
         offset = dict(zip(self._hubs, np.cumsum([0, *counts])[:-1].tolist(), strict=True))
         self._directions = [(hub, link) for hub in hubs for link in hub.links]
@@ -55,6 +59,8 @@ class _Group:
         for hub in hubs:
             hub.measure(truth)
         self._settle_links(truth.first_step)
+        for mesh in self._meshes:
+            self._divide_flows(mesh, truth)
         shares = self._shares(truth)
         values: dict[str, Floats | None] = {}
         together = False
@@ -83,6 +89,29 @@ class _Group:
             self._hubs[end.neighbour].intend((link, RECEIVE), flow_kw)
             change_kw = flow_kw - float(max(sent_kw[place], received_kw[place]))
             sender.logbook.note(Note(step, link, end.link.carrier, _CHANGED, change_kw))
+
+    def _divide_flows(self, mesh: Mesh, truth: Window) -> None:
+        """Lines in a loop carry what physics gives them, all cut alike if one would overload."""
+        pairs = [[self._hubs[name] for name in ends] for ends in mesh.ends]
+        firsts = [(line, pair[0]) for line, pair in zip(mesh.lines, pairs, strict=True)]
+        wanted_kw = np.array(
+            [[h.intended_kw((k, SEND)) - h.intended_kw((k, RECEIVE))] for k, h in firsts]
+        )
+        most_kw = np.array([hub.present_capacity_kw(line, truth) for line, hub in firsts])
+        most_kw[[not all(hub.cooperating for hub in pair) for pair in pairs]] = 0.0
+        flows_kw = mesh.divided(wanted_kw, np.sign(most_kw))
+        flows_kw /= (np.abs(flows_kw) / np.where(most_kw > 0, most_kw, 1)).max(initial=1)
+        if np.abs(flows_kw - wanted_kw).max() <= NEGLIGIBLE:
+            return
+        for line, pair, flow_kw, before_kw in zip(
+            mesh.lines, pairs, flows_kw.flat, wanted_kw.flat, strict=True
+        ):
+            for hub, away_kw in zip(pair, (flow_kw, -flow_kw), strict=True):
+                hub.intend((line, SEND), max(away_kw, 0.0))
+                hub.intend((line, RECEIVE), max(-away_kw, 0.0))
+            if abs(flow_kw - before_kw) > _NOTICEABLE * np.abs(wanted_kw).max():
+                carrier, change_kw = pair[0].links[line].link.carrier, abs(flow_kw) - abs(before_kw)
+                pair[0].logbook.note(Note(truth.first_step, line, carrier, _CHANGED, change_kw))
 
     def _limits_moved(self, truth: Window, forecast: Window) -> bool:
         column = truth.first_step - forecast.first_step

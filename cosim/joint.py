@@ -5,15 +5,17 @@ from typing import Protocol
 
 import numpy as np
 
-from agents.hub import HubAgent
+from agents.hub import HubAgent, links_among
 from agents.optimization.layout import Key, Layout
 from agents.ports import RECEIVE, SEND
+from agents.solving.angles import VoltageLaw
 from agents.solving.discrete import Solving
 from agents.solving.program import NO_INDICES, Numbers, Structure, sum_rows
 from agents.solving.ranked import RankedSolver
 from agents.solving.stack import Stack
 from agents.upstream import SharedLimit
 from agents.window import Window
+from networks.meshes import meshes_of
 from scenarios.timegrid import Floats, Indices
 
 
@@ -65,8 +67,20 @@ class JointProblem:
         self._totals = Numbers(
             row_lower=np.full(totals.rows, -np.inf), entries=np.ones(len(totals.entry_rows))
         )
-        self.structure = stack.structure.extended(totals)
-        self._solver = RankedSolver(self.structure, solving, self._describe)
+        structure = stack.structure.extended(totals)
+
+        self._laws: list[tuple[VoltageLaw, Indices, Indices]] = []
+        for mesh in meshes_of(links_among(hubs)):
+            firsts = [(ends[0], line) for line, ends in zip(mesh.lines, mesh.ends, strict=True)]
+            sent, received = (
+                stack.merged[np.array([self._columns(hub, (line, way)) for hub, line in firsts])]
+                for way in (SEND, RECEIVE)
+            )
+            law = VoltageLaw(mesh, sent, received, structure.columns)
+            self._laws.append((law, sent, received))
+            structure = structure.extended(law.structure)
+        self.structure = structure
+        self._solver = RankedSolver(structure, solving, self._describe)
 
     def solve(self, per_hub: Sequence[Numbers], window: Window) -> list[Floats] | None:
         """Each hub's part of the joint optimum."""
@@ -84,6 +98,9 @@ class JointProblem:
         if self._limits:
             most_kw = np.concatenate([each.left_for(self._place, window) for each in self._limits])
             numbers = numbers.extended(self._totals._replace(row_upper=most_kw))
+        for law, sent, received in self._laws:
+            capacities_kw = np.maximum(numbers.upper[sent], numbers.upper[received])
+            numbers = numbers.extended(law.numbers(capacities_kw))
         return numbers
 
     def _columns(self, hub: str, key: Key) -> Indices:

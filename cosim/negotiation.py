@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.hub import HubAgent
+from agents.hub import HubAgent, links_among
 from agents.negotiation.channels import Channel, LimitChannel, LinkChannel
 from agents.negotiation.hub_side import HubNegotiator
+from agents.negotiation.mesh_side import LineChannel, MeshNegotiator
 from agents.negotiation.messages import Message
 from agents.negotiation.operator_side import LimitNegotiator
 from agents.negotiation.rules import Terms
@@ -15,10 +16,12 @@ from agents.upstream import Shares
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.post import Post
+from networks.meshes import meshes_of
 from scenarios.timegrid import Floats
 
 _MOST_CONFIRMATIONS = 12
 
+Operator = LimitNegotiator | MeshNegotiator
 Rounds = Generator[Any, Any, bool]
 
 
@@ -35,22 +38,29 @@ class Negotiation:
         self._district = district
         self._hubs = hubs
         self._post = post
+        self._operators: dict[str, Operator] = {}
+        """By topic."""
+        for mesh in meshes_of(links_among(hubs)):
+            grid_operator = MeshNegotiator(f"operator of {'+'.join(mesh.lines)}", mesh)
+            self._operators |= dict.fromkeys(mesh.lines, grid_operator)
         channels: dict[str, list[Channel]] = {
             hub.name: [
-                LinkChannel(end.neighbour, link, opening_price(end.link.carrier))
+                LineChannel(self._operators[link].name, link, opening_price(end.link.carrier))
+                if link in self._operators
+                else LinkChannel(end.neighbour, link, opening_price(end.link.carrier))
                 for link, end in hub.links.items()
             ]
             for hub in hubs
         }
-        self._operators: dict[str, LimitNegotiator] = {}
         length = district.forecast.length
         for limit in district.limits:
             if len(users := [hub for hub in limit.own_limits_kw if hub in channels]) > 1:
-                name, topic = f"upstream.{limit.key[0]}", ".".join(("upstream", *limit.key))
+                name, topic = f"operator of {limit.key[0]}", ".".join(limit.key)
                 self._operators[topic] = LimitNegotiator(name, topic, limit, length)
                 for hub in users:
                     channels[hub].append(LimitChannel(name, topic, limit.key, length))
         self.parties = {h.name: HubNegotiator(h, channels[h.name], district.solving) for h in hubs}
+        self._each_operator = list(dict.fromkeys(self._operators.values()))
         self._channels = [each for own in channels.values() for each in own]
         self.hops = 2 if self._operators else 1
         """How many messages follow each other in a round."""
@@ -65,8 +75,12 @@ class Negotiation:
         parties, window = self.parties.values(), self._district.forecast
         for party in parties:
             party.begin(terms, shares_kw[party.name])
-        for operator in self._operators.values():
-            operator.begin(terms, window)
+        # Which links are known to be out of service is public.
+        out = {
+            k: v for hub in self._hubs for k, v in hub.forecast.in_service.items() if k in hub.links
+        }
+        for operator in self._each_operator:
+            operator.begin(terms, window._replace(in_service=out))
         self._rounds, self._rounds_in_time = 0, rounds_in_time
         # One round is kept for confirming, and a third of the rest for after the rounding.
         budget = min(max_rounds, rounds_in_time - 1)
@@ -91,7 +105,7 @@ class Negotiation:
 
     def _agree(self, phase: str, until_round: float) -> Rounds:
         while self._rounds < until_round:
-            yield from self._exchange(HubNegotiator.propose, LimitNegotiator.propose)
+            yield from self._exchange(lambda party: party.propose())
             worst_kw = np.max([(each.primal_kw, each.dual_kw) for each in self._channels], axis=0)
             first_step = self._district.forecast.first_step
             self.residuals.append((first_step, self._rounds, phase, *worst_kw.tolist()))
@@ -101,21 +115,19 @@ class Negotiation:
 
     def _confirm(self) -> Rounds:
         for _ in range(int(min(_MOST_CONFIRMATIONS, self._rounds_in_time - self._rounds))):
-            yield from self._exchange(HubNegotiator.confirm, LimitNegotiator.confirm)
+            yield from self._exchange(lambda party: party.confirm())
             if not any(party.in_dispute for party in self.parties.values()):
                 return True
         return False
 
     def _exchange(
-        self,
-        from_hub: Callable[[HubNegotiator], list[Message]],
-        from_operator: Callable[[LimitNegotiator], list[Message]],
+        self, speak: Callable[[HubNegotiator | Operator], list[Message]]
     ) -> Generator[Any, Any, None]:
         self._rounds += 1
-        messages = [each for party in self.parties.values() for each in from_hub(party)]
+        messages = [each for party in self.parties.values() for each in speak(party)]
         yield self._post.carry(messages, self._deliver)
         if self._operators:
-            replies = [each for party in self._operators.values() for each in from_operator(party)]
+            replies = [each for party in self._each_operator for each in speak(party)]
             yield self._post.carry(replies, self._deliver)
 
     def _deliver(self, message: Message) -> None:

@@ -1,5 +1,6 @@
 """A window as a plain Pyomo model, to inspect, to write as LP or MPS, or to solve by any means."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from agents.ports import RECEIVE, SEND
 from agents.solving.program import Rank
 from cosim.district import District
 from cosim.loading import Source, prepare
+from networks.meshes import meshes_of
 
 
 def window_model(scenario: Source, *, overrides: Mapping[str, Any] | None = None) -> Any:
@@ -37,6 +39,9 @@ def window_model(scenario: Source, *, overrides: Mapping[str, Any] | None = None
         for rank, slacks in hub.optimizer.structure.slacks.items():
             for column in slacks.tolist() if rank != Rank.LOAD else ():
                 columns[column].fix(0)
+        for column, upper in zip(columns, hub.problem().upper.tolist(), strict=False):
+            if hub.forecast.in_service and upper < (math.inf if column.ub is None else column.ub):
+                column.setub(upper)
         model.hub[name].own = draft.model
 
     def variable(hub: str, key: Key) -> Any:
@@ -50,6 +55,16 @@ def window_model(scenario: Source, *, overrides: Mapping[str, Any] | None = None
                 model.links.add(sent == variable(end.neighbour, (link, RECEIVE))[t])
         for limit in district.limits:
             total = sum(variable(name, limit.key)[t] for name in limit.own_limits_kw)
-            model.shared_limits.add(total <= window.values(limit.most_kw)[t])
+            model.shared_limits.add(total <= limit.left_for(district.hubs, window)[t])
+    model.angle = pyo.Var(pyo.Any, dense=False)
+    model.voltage_law = pyo.ConstraintList()
+    for number, mesh in enumerate(meshes_of(inputs.scenario.links)):
+        for line, (first, second), reactance in zip(
+            mesh.lines, mesh.ends, mesh.reactances, strict=True
+        ):
+            sent, received = (variable(first, (line, way)) for way in (SEND, RECEIVE))
+            for t in district.hubs[first].planned_capacity_kw(line).nonzero()[0].tolist():
+                drop = model.angle[number, first, t] - model.angle[number, second, t]
+                model.voltage_law.add(reactance * (sent[t] - received[t]) == drop)
     model.cost = pyo.Objective(expr=sum(draft.model.cost for draft in drafts.values()))
     return model

@@ -3,6 +3,7 @@
 Nodes are `("hub", name)`, `("upstream", name)` and `("fleet", name)`. Edges are links, keyed by
 their names, connections, keyed by their upstream network's, and visits, keyed by their fleet's.
 Attributes are the scenario's keys, plus `kind`. Visits only mirror the hubs in a fleet's keys.
+A junction is a hub's node of the kind `junction`, without devices.
 """
 
 from collections.abc import Collection, Iterator
@@ -23,6 +24,7 @@ HUB = "hub"
 UPSTREAM = "upstream"
 FLEET = "fleet"
 VISIT = "visit"
+JUNCTION = "junction"
 LINK = "link"
 CONNECTION = "connection"
 
@@ -39,6 +41,8 @@ def build_graph(scenario: Scenario) -> DistrictGraph:
             graph.add_edge(
                 (HUB, name), (UPSTREAM, network), network, kind=CONNECTION, **dict(connection)
             )
+    for name in scenario.junctions:
+        graph.add_node((HUB, name), kind=JUNCTION, devices={})
     for name, link in scenario.links.items():
         first, second = link.between
         graph.add_edge((HUB, first), (HUB, second), name, kind=LINK, **dict(link))
@@ -50,7 +54,7 @@ def build_graph(scenario: Scenario) -> DistrictGraph:
 
 
 def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
-    """The `upstream`, `hubs`, `links` and `fleets` of a graph, which the user may have edited."""
+    """The sections of a scenario that a graph holds, which the user may have edited."""
     for node in graph:
         if not (isinstance(node, tuple) and len(node) == 2 and node[0] in (HUB, UPSTREAM, FLEET)):
             fix = "Nodes are ('hub', name), ('upstream', name) or ('fleet', name)."
@@ -78,7 +82,17 @@ def scenario_sections(graph: DistrictGraph) -> dict[str, Any]:
                 Problem(f"the graph's edge {one} - {other} ({key!r}) is not valid", fix)
             )
     fleets = {name: _keys(graph.nodes[FLEET, name]) for name in names_of(graph, FLEET)}
-    return {"upstream": upstream, "hubs": hubs, "links": links, "fleets": fleets}
+    junctions = [name for name in hubs if graph.nodes[HUB, name].get("kind") == JUNCTION]
+    if used := [name for name in junctions if any(hubs.pop(name).values())]:
+        fix = "Set its kind to 'hub'."
+        raise InputError(Problem(f"the junction '{used[0]}' has devices or connections", fix))
+    return {
+        "upstream": upstream,
+        "hubs": hubs,
+        "junctions": junctions,
+        "links": links,
+        "fleets": fleets,
+    }
 
 
 def _keys(attributes: dict[str, Any]) -> dict[str, Any]:

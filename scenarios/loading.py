@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scenarios.cross_checks import check_references, idle_keys
 from scenarios.document import Document, parse_document
 from scenarios.examples import bundled_examples
 from scenarios.explain import explain
@@ -64,6 +65,9 @@ def check_document(document: Document) -> Inputs:
     except ValidationError as error:
         problems += explain(error, content, context.owners)
     errors, warnings = check_wiring(content)
+    if scenario is not None:
+        errors += check_references(scenario)
+        warnings += idle_keys(scenario)
     located = [document.locate(each) for each in [*document.problems, *problems, *errors]]
     if located or scenario is None:
         raise InputError(*sorted(located, key=lambda each: each.line or 0))
@@ -82,6 +86,9 @@ def _survey(document: Document) -> tuple[Context, list[Problem]]:
     with suppress(ValidationError):
         grid = Time.model_validate(content.get("time")).grid
     names = {section: _names(content, section) for section in ("hubs", "upstream", "series")}
+    junctions = content.get("junctions") or []
+    if names["hubs"] is not None and isinstance(junctions, list):
+        names["nodes"] = [*names["hubs"], *map(str, junctions)]
     context = Context(document.folder, grid, Sources(grid, names["series"]), names)
     problems = []
     for name in names["series"] or []:

@@ -35,6 +35,10 @@ def _check_defined(name: str, section: str, kind: str, info: ValidationInfo) -> 
 HubName = Annotated[
     str, AfterValidator(lambda name, info: _check_defined(name, "hubs", "hub", info))
 ]
+NodeName = Annotated[
+    str, AfterValidator(lambda name, info: _check_defined(name, "nodes", "hub", info))
+]
+"""A hub or a junction."""
 UpstreamName = Annotated[
     str,
     AfterValidator(lambda name, info: _check_defined(name, "upstream", "upstream network", info)),

@@ -17,9 +17,9 @@ from pydantic import (
 from scenarios.fleets import AnyFleet
 from scenarios.planning import CheckedPlanning, Failure, Planning
 from scenarios.references import HubName as HubName
-from scenarios.references import InputFile, UpstreamName
+from scenarios.references import InputFile, NodeName, UpstreamName
 from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
-from scenarios.spec import Name, Number, Share, Spec, TimeZone, invalid
+from scenarios.spec import Name, NonNegative, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
 from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
 from scenarios.values import Amount, Efficiency, Price
@@ -27,6 +27,8 @@ from scenarios.values import Amount, Efficiency, Price
 FORMAT = 1
 SPILL = "(spill)"
 """The `device` under which results list energy that had nowhere to go."""
+EMISSIONS = "(emissions)"
+"""The `device` under which results list what a hub pays for its emissions."""
 
 
 EmptyIfLeftBlank = BeforeValidator(lambda entries: {} if entries is None else entries)
@@ -209,9 +211,9 @@ class Hub(Spec):
 
 
 class Link(Spec):
-    """A line or pipe between two hubs. It works both ways, one at a time."""
+    """A line or pipe between two hubs or junctions. It works both ways, one at a time."""
 
-    between: tuple[HubName, HubName]
+    between: tuple[NodeName, NodeName]
     carrier: Name
     capacity_kw: Amount
     """Applies to what is sent."""
@@ -219,6 +221,10 @@ class Link(Spec):
     fee_per_kwh: Price = 0.0
     """Paid by the sender on what it sends."""
     failure: Failure | None = None
+    one_way: bool = False
+    """Only from the first of `between` to the second."""
+    reactance_ohm: Annotated[Number, Field(gt=0)] | None = None
+    """Lines that have one and form a loop obey Kirchhoff's voltage law."""
 
     @field_validator("between", mode="before")
     @classmethod
@@ -226,6 +232,32 @@ class Link(Spec):
         if not isinstance(ends, list | tuple) or len(ends) != 2 or ends[0] == ends[1]:
             raise invalid("a link joins two different hubs", "Write [one_hub, another_hub].")
         return ends
+
+
+class ScheduledOutage(Spell):
+    """A part gives and takes nothing for a time."""
+
+    of: str
+    """`hubs.HUB.devices.NAME`, `hubs.HUB.connections.NAME`, `links.NAME` or `upstream.NAME`."""
+    foreseen: bool = True
+    """If not, plans learn of it, and of its end, only after its first step."""
+
+
+class Pollutant(Spec):
+    """What emitting one pollutant costs, and how much of it the district may emit."""
+
+    price_per_kg: Amount = 0.0
+    cap_kg: NonNegative | None = None
+    """For all hubs together, over the whole run."""
+    shares: dict[HubName, NonNegative] = {}
+    """Weights that divide the cap among hubs that act alone. Default: equal."""
+
+    @field_validator("shares")
+    @classmethod
+    def _divide_something(cls, shares: dict[str, float]) -> dict[str, float]:
+        if shares and not any(shares.values()):
+            raise invalid("all shares are 0", "Give at least one hub a share.")
+        return shares
 
 
 class Scenario(Spec):
@@ -243,10 +275,29 @@ class Scenario(Spec):
     solver: SolverOptions = SolverOptions()
     upstream: Annotated[dict[Name, Upstream], EmptyIfLeftBlank] = {}
     hubs: Annotated[dict[Name, Hub], Field(min_length=1)]
+    junctions: Annotated[tuple[Name, ...], BeforeValidator(lambda names: names or ())] = ()
+    """Places where links meet, with no devices of their own."""
     links: Annotated[dict[Name, Link], EmptyIfLeftBlank] = {}
     fleets: Annotated[dict[Name, AnyFleet], EmptyIfLeftBlank] = {}
     """[Vehicles](fleets.md), by `type`: `electric`, `charging_sessions` or `hydrogen`."""
     planning: CheckedPlanning = Planning()
+    outages: Annotated[tuple[ScheduledOutage, ...], BeforeValidator(lambda each: each or ())] = ()
+    emissions: Annotated[dict[Name, Pollutant], EmptyIfLeftBlank] = {}
+
+    def places(self) -> dict[str, list[tuple[str, str]]]:
+        """By key path, each thing that can be out of service: its hubs, and its name there."""
+        places = {
+            f"links.{k}": [(end, k) for end in link.between] for k, link in self.links.items()
+        }
+        places |= {f"upstream.{name}": [] for name in self.upstream}
+        for name, hub in self.hubs.items():
+            for network in hub.connections:
+                places[f"hubs.{name}.connections.{network}"] = [(name, network)]
+                places[f"upstream.{network}"].append((name, network))
+            for key, device in hub.devices.items():
+                if device.type != "demand":
+                    places[f"hubs.{name}.devices.{key}"] = [(name, key)]
+        return places
 
     @field_validator("format", mode="before")
     @classmethod

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from scenarios.fleets import written_visits
 from scenarios.problems import KeyPath, Problem, closest, suggest
 from scenarios.registry import AnyDevice, DeviceSpec
-from scenarios.schema import SPILL
+from scenarios.schema import EMISSIONS, SPILL
 
 _DEVICE: TypeAdapter[DeviceSpec] = TypeAdapter(AnyDevice)
 _ALMOST_THE_SAME = 0.75
@@ -52,7 +52,7 @@ def check_wiring(content: dict[str, Any]) -> tuple[list[Problem], list[Problem]]
 
 
 def _clashes(hub: str, parts: list[_Part]) -> Iterator[Problem]:
-    taken = {SPILL}
+    taken = {SPILL, EMISSIONS}
     for part in parts:
         if part.name in taken:
             cause = f"the name '{part.name}' is taken at hub '{hub}'"

@@ -5,6 +5,7 @@ Every kind of converter is a `Conversion`, every store a `Store`, and every free
 """
 
 from agents.devices.base import Device
+from agents.devices.blender import Blender
 from agents.devices.cogeneration import Chp, FuelCell
 from agents.devices.conversion import Conversion
 from agents.devices.converter import Converter
@@ -20,6 +21,7 @@ from agents.devices.wind import WindTurbine
 
 __all__ = [
     "Battery",
+    "Blender",
     "Boiler",
     "Chiller",
     "Chp",

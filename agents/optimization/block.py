@@ -193,6 +193,17 @@ class Block:
     def emission(self, pollutant: str, mass_kg: Rule) -> None:
         self._output(Output("emissions", self._part, pollutant), mass_kg)
 
+    def emitted(self, pollutant: str) -> Steps:
+        """The kg that the hub's earlier parts emit in each step."""
+        outputs = self._draft.outputs.items()
+        rules = [
+            r
+            for out, each in outputs
+            if (out.table, out.label) == ("emissions", pollutant)
+            for r in each
+        ]
+        return [sum(rule(t) for rule in rules) for t in self.steps]
+
     def report(self, quantity: str, value: Rule) -> None:
         """A row of the `states` table. It is never optimized, so it may multiply variables."""
         for label in dict.fromkeys([quantity, self._own(quantity)]):

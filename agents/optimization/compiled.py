@@ -1,13 +1,15 @@
 """A hub's Pyomo model as arrays, with formulas for the numbers that change between windows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate, pairwise
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from agents.optimization.block import Draft
 from agents.optimization.hub_model import columns_of, parameters_of
+from agents.optimization.layout import Key
 from agents.optimization.polynomials import Formulas, NotLinearError, Term, expand
 from agents.solving.program import Numbers, Rank, Structure
 from scenarios.timegrid import Floats, Indices
@@ -35,13 +37,25 @@ class CompiledModel:
         used = {max(factor, ~factor) for _, factors in limits for factor in factors}
         self.physical_parameters: Indices = np.array(sorted(used), dtype=np.intp)
         """Those that decide what is possible, not only what it costs."""
+        self._flow_variables = compiler.flow_variables()
         self.outputs = compiler.outputs()
         """The layout's outputs from parameters and then values; only a plant's model has any."""
 
-    def numbers(self, parameters: Floats, steps: int) -> Numbers:
+    def numbers(
+        self,
+        parameters: Floats,
+        steps: int,
+        in_service: Mapping[str, Floats] = MappingProxyType({}),
+    ) -> Numbers:
         """A window shorter than the model has its later columns closed and its later rows freed."""
         vector = self._formulas.evaluate(parameters)
         numbers = Numbers(*[vector[span] for span in self._spans])
+        for part, share in in_service.items():
+            for key in self._flow_variables.get(part, ()):
+                lower, upper = (each[self.layout.columns(key)] for each in numbers[1:3])
+                upper[share == 0] = 0.0
+                upper *= share
+                np.minimum(lower, upper, out=lower)
         if steps < self.layout.steps:
             columns, rows = self.structure.column_steps >= steps, self.structure.row_steps >= steps
             numbers.lower[columns] = numbers.upper[columns] = 0.0
@@ -120,6 +134,20 @@ class _Compiler:
             column_steps=np.array(self.column_steps, dtype=np.intp),
             row_steps=np.array([step for step, _ in self._draft.rows], dtype=np.intp),
         )
+
+    def flow_variables(self) -> dict[str, set[Key]]:
+        """For each part, the variables through which it gives and takes, slacks aside."""
+        layout = self._draft.layout
+        found: dict[str, set[Key]] = {}
+        for output, rules in self._draft.outputs.items():
+            terms = (term for rule in rules for term in self._linear(rule(0)))
+            for column, _ in terms if output.table == "flows" else ():
+                if (
+                    column is not None
+                    and not (each := layout.variables[column // layout.steps]).slack
+                ):
+                    found.setdefault(output.part, set()).add((each.part, each.name))
+        return found
 
     def outputs(self) -> Formulas:
         outputs = self._draft.outputs if self._draft.for_plant else {}

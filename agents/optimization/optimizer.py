@@ -43,7 +43,9 @@ class Optimizer:
         return RankedSolver(self.structure, self._solving, self.describe)
 
     def numbers(self, window: Window, state: Mapping[str, State]) -> Numbers:
-        return self._model.numbers(self.layout.parameters(window, state), window.steps)
+        return self._model.numbers(
+            self.layout.parameters(window, state), window.steps, window.in_service
+        )
 
     def describe(self, column: int) -> str:
         return describe_column(self._hub, self.layout, column)

@@ -63,7 +63,9 @@ class Bargaining(Strategy):
         if self.weights != "equal" and self.allocation != "nash":
             cause = f"'{self.allocation}' takes no weights"
             problems.append(Problem(cause, "Remove them, or use nash.", path=("weights",)))
-        groups = [g for g in coupled_groups(build_graph(inputs.scenario), True) if len(g) > 1]
+        linked = coupled_groups(build_graph(inputs.scenario), links_only=True)
+        players = ([name for name in group if name in inputs.scenario.hubs] for group in linked)
+        groups = [group for group in players if len(group) > 1]
         largest = max(map(len, groups), default=0)
         if self.allocation == "nucleolus" and largest > self.exact_up_to:
             cause = f"the nucleolus of {largest} linked hubs needs a run of every coalition"

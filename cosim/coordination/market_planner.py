@@ -7,12 +7,14 @@ import networkx as nx
 import numpy as np
 
 from agents.bidding import Bidder, CannotDeliverError
+from agents.hub import links_among
 from cosim.auction import Line, clear
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.results.result import Result
 from cosim.results.tables import timed_table
 from cosim.settlement.payments import enter_payments
+from networks.meshes import meshes_of
 from scenarios.schema import Link
 from scenarios.timegrid import Floats
 
@@ -32,9 +34,7 @@ class MarketPlanner:
     def __init__(self, district: District) -> None:
         self._district = district
         self._trades: list[_Trade] = []
-        links = {
-            name: end.link for hub in district.hubs.values() for name, end in hub.links.items()
-        }
+        links = links_among(district.hubs.values())
         ends = [((k.carrier, k.between[0]), (k.carrier, k.between[1])) for k in links.values()]
         joined: nx.Graph[tuple[str, str]] = nx.Graph(ends)
         self._markets: list[dict[str, Link]] = [
@@ -77,12 +77,17 @@ class MarketPlanner:
         lines: dict[str, Line] = {}
         reach_kw: dict[str, float] = defaultdict(float)
         for name, link in links.items():
-            values = link.capacity_kw, link.efficiency, link.fee_per_kwh
-            lines[name] = Line(link.between, *(float(window.values(each)[step]) for each in values))
+            values = (
+                self._district.hubs[link.between[0]].planned_capacity_kw(name),
+                window.values(link.efficiency),
+                window.values(link.fee_per_kwh),
+            )
+            capacity_kw, efficiency, fee = (float(each[step]) for each in values)
+            lines[name] = Line(link.between, capacity_kw, efficiency, fee, link.one_way)
             for hub in link.between:
                 reach_kw[hub] += lines[name].capacity_kw
         orders = [o for hub, kw in reach_kw.items() for o in bidders[hub].orders(carrier, step, kw)]
-        if (clearing := clear(orders, lines, self._district.solving)) is None:
+        if (clearing := clear(orders, lines, self._district.solving, meshes_of(links))) is None:
             return []
         fees: dict[str, float] = defaultdict(float)
         sold_kw: dict[str, float] = defaultdict(float)

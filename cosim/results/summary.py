@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosim.district import District
 from cosim.results.diversity import note_diversity
-from cosim.results.warnings import describe_events
+from cosim.results.warnings import describe_emissions, describe_events
 from scenarios.schema import FORMAT, SPILL
 from scenarios.timegrid import format_duration
 
@@ -26,6 +26,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     ):
         if count:
             warnings.append(f"In {count} of {len(outcomes)} windows, {what}.")
+    warnings += describe_emissions(scenario.emissions, totals["emissions_kg"])
     if solving.unproven:
         advice = "Set limits nearer to the flows that really occur."
         if solving.timed_out_searches:

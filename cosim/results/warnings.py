@@ -1,7 +1,11 @@
 """The events table in sentences that name hub, carrier, time and amount."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
+from scenarios.problems import suggest
+from scenarios.schema import Pollutant
 from scenarios.timegrid import TimeGrid
 
 _SENTENCES = {
@@ -57,6 +61,22 @@ def describe_events(events: pd.DataFrame, grid: TimeGrid) -> list[str]:
         )
         sentences.append((order.get(kind, len(order)), f"At hub '{hub}', {text}."))
     return [text for _, text in sorted(sentences, key=lambda each: each[0])]
+
+
+def describe_emissions(
+    rules: Mapping[str, Pollutant], emitted_kg: Mapping[str, float]
+) -> list[str]:
+    sentences = []
+    for name, rule in rules.items():
+        if name not in emitted_kg:
+            hint = suggest(name, emitted_kg) if emitted_kg else "Add emission factors."
+            sentences.append(f"Nothing emits '{name}', which has a price or a cap. {hint}")
+        elif rule.cap_kg is not None and emitted_kg[name] > rule.cap_kg * (1 + 1e-6) + 1e-6:
+            sentences.append(
+                f"The district emitted {emitted_kg[name]:,.1f} kg of {name}, "
+                f"above its cap of {rule.cap_kg:,.1f} kg."
+            )
+    return sentences
 
 
 def _amount(number: float) -> str:

@@ -1,5 +1,6 @@
 """Settling a bargaining run on its executed costs, one linked group at a time."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,12 @@ class Bargain:
         verdicts = []
         for name, hub in self._hubs.items():
             hub["standalone_cost"] = costs.alone[name]
-        for group in groups:
-            costs.known[frozenset(group)] = sum(self._hubs[name]["cost"] for name in group)
+        for nodes in groups:
+            group = [name for name in nodes if name not in costs.junctions]
+            if len(group) < 2:
+                continue
+            costs.known[frozenset(group)] = sum(self._hubs[name]["cost"] for name in nodes)
+            payments |= {name: -self._hubs[name]["cost"] for name in nodes if name not in group}
             gains = dict(zip(group, self._split(group).tolist(), strict=True))
             payments |= {h: costs.alone[h] - gains[h] - self._hubs[h]["cost"] for h in group}
             verdicts.append(self._verdict(group, gains))
@@ -91,10 +96,7 @@ class Bargain:
         if self._rules.check_core and len(group) <= self._rules.exact_up_to:
             costs.run(games.proper_coalitions(group))
         elif self._rules.check_core:
-            hubs = self._district.hubs
-            costs.run(
-                frozenset({h, end.neighbour}) for h in group for end in hubs[h].links.values()
-            )
+            costs.run(map(frozenset, combinations(group, 2)))
         complete = len(group) <= self._rules.exact_up_to and all(
             part in costs.known for c in games.proper_coalitions(group) for part in costs.parts(c)
         )

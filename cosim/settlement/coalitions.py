@@ -24,17 +24,22 @@ class CoalitionCosts:
         self._district = district
         self._schedule = schedule
         self._progress = progress
+        self.junctions = frozenset(district.inputs.scenario.junctions)
+        """They are no players: every coalition may use them, and pays their fees."""
         self.parts = cache(self._linked_parts)
         alone = simulate_part(district.inputs, Independent(), None, progress).summary
         self.alone: dict[str, float] = {name: hub["cost"] for name, hub in alone["hubs"].items()}
         self.unserved_alone_kwh: float = alone["unserved_kwh"]
-        self.known: dict[Coalition, float] = {frozenset({h}): c for h, c in self.alone.items()}
+        self.known: dict[Coalition, float] = {
+            frozenset({h}): c for h, c in self.alone.items() if h not in self.junctions
+        }
         self.troubled_runs = 0
         """Runs with a window that did not converge, or fell back."""
 
     def _linked_parts(self, coalition: Coalition) -> list[Coalition]:
-        inside = self._district.graph.subgraph((HUB, name) for name in coalition)
-        return [frozenset(name for _, name in part) for part in nx.connected_components(inside)]
+        inside = self._district.graph.subgraph((HUB, name) for name in coalition | self.junctions)
+        parts = (coalition & {name for _, name in each} for each in nx.connected_components(inside))
+        return [part for part in parts if part]
 
     def run(self, coalitions: Iterable[Coalition]) -> None:
         """Work out the costs that are not yet known."""
@@ -46,7 +51,9 @@ class CoalitionCosts:
                 if self._progress is not None:
                     self._progress(before + done, len(missing) * steps)
 
-            summary = simulate_part(self._district.inputs, self._schedule, part, progress).summary
+            summary = simulate_part(
+                self._district.inputs, self._schedule, part | self.junctions, progress
+            ).summary
             self.known[part] = summary["total_cost"]
             windows = summary["coordination"]
             self.troubled_runs += bool(

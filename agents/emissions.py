@@ -1,0 +1,101 @@
+"""Prices on a hub's emissions, and its part in keeping the district under a cap.
+
+A cap is a limit that the hubs share. In each window it lets them emit at the rate that would use up
+what is left exactly at the run's end, so what one window saves or overdraws, the next ones inherit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.devices.base import Part
+from agents.solving.program import Rank
+from agents.upstream import SharedLimit
+from scenarios.schema import EMISSIONS, Pollutant
+
+if TYPE_CHECKING:
+    from agents.hub import HubAgent
+    from agents.optimization.block import Block
+    from agents.optimization.layout import State
+    from agents.window import Window
+    from scenarios.timegrid import Floats
+
+
+@dataclass(frozen=True)
+class EmissionAccount(Part):
+    """Comes after the parts that emit. Its state is the kg emitted of each capped kind."""
+
+    pollutants: Mapping[str, Pollutant]
+
+    def initial_state(self) -> State:
+        return {name: 0.0 for name, each in self.pollutants.items() if each.cap_kg is not None}
+
+    def next_state(self, state: State, executed: State, step_h: float) -> State:
+        return {name: kg + executed[f"emitted_kg:{name}"] for name, kg in state.items()}
+
+    def build(self, block: Block) -> None:
+        for name, pollutant in self.pollutants.items():
+            _account_for(block, name, pollutant)
+
+
+def _account_for(block: Block, name: str, pollutant: Pollutant) -> None:
+    mass_kg, price = block.emitted(name), block.value(pollutant.price_per_kg)
+    if pollutant.price_per_kg != 0:
+        block.cost("emissions", lambda t: price[t] * mass_kg[t])
+    if pollutant.cap_kg is None:
+        return
+    emitted = block.variable(f"emitted_kg:{name}", lower=None)
+    block.constraint(f"emitted:{name}", lambda t: emitted[t] == mass_kg[t])
+    allowed = block.variable(_allowance(name))
+    owed = block.variable(f"owed_kg:{name}", lower=None)
+    block.constraint(
+        f"owed:{name}",
+        lambda t: owed[t] == (owed[t - 1] if t else 0) + emitted[t] - block.step_h * allowed[t],
+    )
+    is_last = block.window_end(f"is_last:{name}")
+    over = block.slack(f"over_kg:{name}", Rank.FINAL_LEVEL, name, reported=False)
+    block.constraint(f"pace:{name}", lambda t: is_last[t] * owed[t] <= over[t])
+
+
+def _allowance(pollutant: str) -> str:
+    return f"allowed_kg_per_h:{pollutant}"
+
+
+@dataclass(frozen=True)
+class EmissionCap(SharedLimit):
+    """Its "kW" are kg an hour. A hub's meter reading is all that it looks at."""
+
+    pollutant: str
+    budgets_kg: Mapping[str, float]
+    hubs: Mapping[str, HubAgent]
+    physical = False
+
+    def fixed_shares(self, window: Window) -> dict[str, Floats]:
+        return {hub: self.left_for([hub], window) for hub in self.own_limits_kw}
+
+    def left_for(self, hubs: Iterable[str], window: Window) -> Floats:
+        left_kg = sum(
+            self.budgets_kg[hub] - self.hubs[hub].state[EMISSIONS][self.pollutant]
+            for hub in hubs
+            if hub in self.budgets_kg
+        )
+        left_h = (window.grid.steps - window.first_step) * window.grid.step_h
+        return np.full(window.length, max(left_kg, 0) / left_h)
+
+
+def emission_caps(
+    pollutants: Mapping[str, Pollutant], everyone: Collection[str], present: Mapping[str, HubAgent]
+) -> list[SharedLimit]:
+    caps: list[SharedLimit] = []
+    for name, each in pollutants.items():
+        if each.cap_kg is not None:
+            weights = {hub: each.shares.get(hub, 0.0) if each.shares else 1.0 for hub in everyone}
+            total = sum(weights.values())
+            budgets_kg = {h: each.cap_kg * w / total for h, w in weights.items() if h in present}
+            key, unlimited = (EMISSIONS, _allowance(name)), dict.fromkeys(budgets_kg)
+            caps.append(EmissionCap(key, each.cap_kg, unlimited, name, budgets_kg, present))
+    return caps

@@ -1,0 +1,58 @@
+"""Electricity lines that form loops, where Kirchhoff's voltage law decides how power divides.
+
+In the DC approximation, reactance times flow is the difference of the angles at a line's ends.
+Flows count as sent, positive from a line's first end. Arrays have one row a line and one column a
+step. A line that is in no loop is free of the law.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from scenarios.schema import Link
+from scenarios.timegrid import Floats
+
+
+@dataclass(frozen=True)
+class Mesh:
+    lines: tuple[str, ...]
+    ends: tuple[tuple[str, str], ...]
+    reactances: Floats
+    """As shares of the largest, since only their ratios matter."""
+
+    @property
+    def incidence(self) -> Floats:
+        """One column a hub: 1 at a line's first end, -1 at its second."""
+        hubs = sorted({hub for pair in self.ends for hub in pair})
+        return np.array([[float(h == a) - float(h == b) for h in hubs] for a, b in self.ends])
+
+    def nearest_lawful(self, flows_kw: Floats, weights: Floats) -> Floats:
+        """The lawful flows nearest in weighted squares. A line with no weight is open."""
+        per_angle = self.incidence / self.reactances[:, None]
+        roots = np.sqrt(weights).T[:, :, None]
+        angles = np.linalg.pinv(roots * per_angle, rcond=1e-12) @ (roots * flows_kw.T[:, :, None])
+        return np.where(weights > 0, (per_angle @ angles)[:, :, 0].T, 0.0)
+
+    def divided(self, flows_kw: Floats, closed: Floats) -> Floats:
+        """How the lines really carry what these flows would put in and take out at each hub."""
+        return self.nearest_lawful(flows_kw, self.reactances[:, None] * closed)
+
+
+def meshes_of(links: Mapping[str, Link]) -> list[Mesh]:
+    lines = {name: link for name, link in sorted(links.items()) if link.reactance_ohm}
+    if not lines:
+        return []
+    grid: nx.MultiGraph[Any] = nx.MultiGraph()
+    for name, line in lines.items():
+        grid.add_edge((line.carrier, line.between[0]), (line.carrier, line.between[1]), name)
+    grid.remove_edges_from(list(nx.bridges(grid)))
+    meshes = []
+    for nodes in nx.connected_components(grid):
+        if names := sorted(name for *_, name in grid.edges(nodes, keys=True)):
+            reactances = np.array([lines[name].reactance_ohm for name in names], dtype=float)
+            ends = tuple(lines[name].between for name in names)
+            meshes.append(Mesh(tuple(names), ends, reactances / reactances.max()))
+    return meshes

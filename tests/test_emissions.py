@@ -1,0 +1,85 @@
+"""Prices on emissions, and a cap over the whole run."""
+
+import pytest
+from districts import audited, cost, demand, flow, one_hub, open_loop, scenario
+from pytest import approx
+
+import cosim
+
+UPSTREAM = {
+    "coal": {"carrier": "electricity", "buy_price": 0.1, "emissions_kg_per_kwh": {"co2": 1}},
+    "wind": {"carrier": "electricity", "buy_price": 0.3},
+}
+
+
+def site(emissions, power_kw=100, **keys):
+    return one_hub({"load": demand(power_kw)}, UPSTREAM, emissions={"co2": emissions}, **keys)
+
+
+def emitted(result):
+    return result.summary["emissions_kg"]["co2"]
+
+
+def test_a_price_is_paid_and_changes_the_choice():
+    result = audited(site({"price_per_kg": [0.15, 0.25]}, duration="2h"))
+    assert flow(result, "coal") == approx([100, 0])
+    assert result.summary["cost_by_kind"] == approx(
+        {"emissions": 15, "lost_load": 0, "purchase": 40}
+    )
+
+
+@pytest.mark.parametrize(
+    "timing",
+    [
+        open_loop("6h"),
+        {"duration": "6h", "control": {"horizon": "2h"}},
+        {"duration": "6h", "step": "15min", "control": {"horizon": "1h", "replan_every": "30min"}},
+    ],
+)
+def test_a_cap_is_used_up_exactly(timing):
+    result = audited(site({"cap_kg": 240}, **timing))
+    assert emitted(result) == approx(240)
+    assert cost(result) == approx(240 * 0.1 + 360 * 0.3)
+    assert result.summary["warnings"] == []
+
+
+def test_what_early_windows_leave_is_kept_for_later_ones():
+    data = site({"cap_kg": 120}, [0, 0, 100, 100], duration="4h", control={"horizon": "1h"})
+    assert flow(audited(data), "coal") == approx([0, 0, 60, 60])
+
+
+def two_sites(**keys):
+    hubs = {
+        name: {"connections": {"coal": {}, "wind": {}}, "devices": {"load": demand(kw)}}
+        for name, kw in (("small", 10), ("large", 100))
+    }
+    emissions = {"co2": {"cap_kg": 240, **keys}}
+    return scenario(hubs, UPSTREAM, duration="4h", control={"horizon": "2h"}, emissions=emissions)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "expected_kg"),
+    # Alone, each has 120 kg, of which the small one needs 40.
+    [("central", 240), ("admm", 240), ("independent", 160), ("market", 160), ("bargaining", 160)],
+)
+def test_hubs_pool_the_cap_or_keep_to_their_shares(strategy, expected_kg):
+    result = audited(two_sites(), strategy=strategy)
+    assert emitted(result) == approx(expected_kg, rel=5e-3)
+    assert emitted(result) <= 240 + 1e-6
+
+
+def test_shares_can_be_given():
+    result = audited(two_sites(shares={"small": 1, "large": 5}), strategy="independent")
+    assert result.summary["hubs"]["large"]["emissions_kg"]["co2"] == approx(200)
+
+
+def test_a_cap_out_of_reach_sheds_no_load_and_says_so():
+    data = site({"cap_kg": 50}, duration="2h", connections={"wind": {"max_import_kw": 60}})
+    summary = audited(data).summary
+    assert (summary["unserved_kwh"], summary["emissions_kg"]["co2"]) == approx((0, 80), abs=1e-6)
+    assert summary["warnings"] == ["The district emitted 80.0 kg of co2, above its cap of 50.0 kg."]
+
+
+def test_a_misspelt_pollutant_is_pointed_out():
+    data = site({}, duration="1h") | {"emissions": {"CO2": {"price_per_kg": 1}}}
+    assert "Did you mean 'co2'" in cosim.run(data).summary["warnings"][0]
