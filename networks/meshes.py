@@ -37,8 +37,11 @@ class Mesh:
         return np.where(weights > 0, (per_angle @ angles)[:, :, 0].T, 0.0)
 
     def divided(self, flows_kw: Floats, closed: Floats) -> Floats:
-        """How the lines really carry what these flows would put in and take out at each hub."""
-        return self.nearest_lawful(flows_kw, self.reactances[:, None] * closed)
+        """How the closed lines carry what these flows would put in and take out, in one step."""
+        incidence = self.incidence
+        per_angle = incidence * closed / self.reactances[:, None]
+        angles = np.linalg.pinv(incidence.T @ per_angle, rcond=1e-12) @ incidence.T @ flows_kw
+        return np.asarray(per_angle @ angles)
 
 
 def meshes_of(links: Mapping[str, Link]) -> list[Mesh]:

@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 from audit_converters import CONVERTERS, check_converter
 from audit_demands import check_demand
+from audit_networks import check_blender, check_networks
 from audit_renewables import RENEWABLES, check_renewable
 from audit_stores import STORES, check_store
 from true_values import TrueValues
@@ -34,10 +35,13 @@ def audit(scenario, result, folder="."):
         check_link([Part(books, hub, name) for hub in link["between"]], link)
     for name, upstream in scenario.get("upstream", {}).items():
         check_shared_limits(books, name, upstream)
+    for junction in scenario.get("junctions", ()):
+        check_spills(Part(books, junction, SPILL))
+    check_networks(books, lambda hub, name: Part(books, hub, name))
     check_balances(books)
     check_ledger(books, "costs", books.costs)
     check_ledger(books, "emissions", books.emissions)
-    check_summary(books, scenario["hubs"], result.summary)
+    check_summary(books, [*scenario["hubs"], *scenario.get("junctions", ())], result.summary)
     if books.findings:
         raise AuditError("\n".join(books.findings))
 
@@ -129,6 +133,7 @@ def check_dump(part, keys):
 
 
 DEVICES = {
+    "blender": check_blender,
     "demand": check_demand,
     "dump": check_dump,
     **dict.fromkeys(CONVERTERS, check_converter),
@@ -160,7 +165,8 @@ def check_link(ends, keys):
     for sender, receiver in (ends, ends[::-1]):
         sent = np.maximum(-sender.flow(keys["carrier"]), 0)
         arrived = np.maximum(receiver.flow(keys["carrier"]), 0)
-        sender.within(sent, 0, sender.value(keys, "capacity_kw"), "sends too much")
+        allowed = sender is ends[0] or not keys.get("one_way")
+        sender.within(sent, 0, allowed * sender.value(keys, "capacity_kw"), "sends too much")
         sender.equal(arrived, sent * sender.value(keys, "efficiency", 1), "link ends disagree")
         sender.pay("link_fee", sender.step_h * sent * sender.value(keys, "fee_per_kwh", 0))
 

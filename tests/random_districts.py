@@ -5,7 +5,7 @@ from itertools import combinations
 from districts import converter, demand, link, renewable, scenario, storage
 from hypothesis import strategies as st
 from random_equipment import equip
-from true_values import hours
+from true_values import TrueValues, hours
 
 
 class _Dice:
@@ -163,3 +163,27 @@ def controlled(draw, district, forecasts=FORECASTS, controllers=CONTROLLERS):
     strategy = draw(st.sampled_from(["central", "independent"]))
     choices = {"coordination": {"strategy": strategy}, "seed": draw(st.integers(0, 9))}
     return data | {"control": control} | choices
+
+
+@st.composite
+def networked(draw, district):
+    """Adds a junction that closes loops of lines, outages of links, and emission rules."""
+    data = draw(district)
+    dice = _Dice(draw, round(hours(data["time"]["duration"]) / hours(data["time"]["step"])), 1)
+    links = data["links"]
+    if len(data["hubs"]) > 1:
+        data["junctions"] = ["x"]
+        links |= {f"electricity_x{h}": _link(dice, "x", h, "electricity") for h in data["hubs"]}
+    for each in links.values():
+        if each["carrier"] == "electricity" and dice.pick(True, True, False):
+            each["reactance_ohm"] = dice.pick(0.1, 0.4)
+        else:
+            each["one_way"] = dice.pick(False, True)
+    times = [time.isoformat() for time in TrueValues(data).times]
+    data["outages"] = [
+        {"of": dice.pick("upstream.grid", *(f"links.{name}" for name in links))}
+        | {"start": dice.pick(*times), "duration": "100min", "foreseen": dice.pick(False, True)}
+        for _ in range(dice.pick(1, 0, 2))
+    ]
+    rules = dice.some(price_per_kg=lambda: dice.varying(0.1, 0), cap_kg=lambda: dice.pick(100, 0))
+    return data | {"emissions": {"co2": rules}}

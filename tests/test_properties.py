@@ -10,7 +10,7 @@ import pytest
 from districts import audited, cost, open_loop
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
-from random_districts import controlled, districts
+from random_districts import controlled, districts, networked
 
 import cosim
 
@@ -134,7 +134,7 @@ COOPERATING = st.sampled_from(
 
 
 @examples(12)
-@given(controlled(ANY, controllers=st.just("mpc")), COOPERATING)
+@given(controlled(ANY | networked(ANY), controllers=st.just("mpc")), COOPERATING)
 def test_every_way_to_cooperate_passes_the_audit(data, coordination):
     hubs = audited(data | {"coordination": coordination}).summary["hubs"].values()
     assert sum(hub.get("payment", 0) for hub in hubs) == pytest.approx(0, abs=1e-6 * SIZE)

@@ -1,16 +1,12 @@
 """What must hold for districts with any of the devices' options. HUNT_EXAMPLES hunts for longer."""
 
-from unittest.mock import patch
-
 import numpy as np
 from districts import audited, cost
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from pyomo.core.expr import identify_variables
 from random_districts import controlled, districts
 from test_properties import BEYOND_THE_RULES, SIZE, examples, in_open_loop, margin
-
-import cosim
+from true_values import TrueValues, hours
 
 ANY = districts(SIZE, most_hubs=2, options=True)
 GIVING_WAY = [*BEYOND_THE_RULES, "ramp_exceeded_kw", "shift_overdue_kwh", "shift_ahead_kwh"]
@@ -39,26 +35,17 @@ def test_closed_loop_never_beats_the_optimum(data):
 @examples(3)
 @given(controlled(ANY), st.lists(st.booleans(), min_size=8, max_size=8))
 def test_all_equipment_may_fail_without_notice(data, working):
-    flow = cosim.Block.flow
-
-    def failing_flow(block, carrier, power_kw):
-        flow(block, carrier, power_kw)
-        if (
-            block._part not in ("power", "heating", "(spill)", "grid", "gas")
-            and "_a" not in block._part
-        ):
-            name = f"outage_{len(block._draft.rows)}"
-            down = block.per_step(name, lambda _, window: is_down(window))
-            powers = [sum(identify_variables(power_kw(t))) for t in block.steps]
-            block.constraint(f"{name}_stops", lambda t: down[t] * powers[t] <= 0)
-
-    def is_down(window):
-        # A window's later steps always look sound, and each step is planned anew.
-        return np.eye(1, window.length)[0] * (not working[window.first_step])
-
-    data["control"]["replan_every"] = data["time"]["step"]
-    with patch.object(cosim.Block, "flow", failing_flow):
-        flows = audited(data).flows
+    step_min = round(60 * hours(data["time"]["step"]))
+    times = TrueValues(data).times
+    data["outages"] = [
+        {"of": f"hubs.{hub}.devices.{name}", "start": time.isoformat()}
+        | {"duration": f"{step_min}min", "foreseen": False}
+        for hub, entry in data["hubs"].items()
+        for name, device in entry["devices"].items()
+        for time, works in zip(times, working, strict=False)
+        if device["type"] != "demand" and not works
+    ]
+    flows = audited(data).flows
     failed = np.array(flows.time.unique())[~np.array(working[: flows.time.nunique()])]
     idle = flows.time.isin(failed) & flows.device.isin(["chp", "heat_pump", "battery", "bottles"])
     assert (flows[idle].power_kw.abs() < 1e-5).all()
