@@ -11,8 +11,8 @@ from agents.emissions import EmissionAccount, emission_caps
 from agents.fleets import fleets_in, ports_at
 from agents.forecasts.service import ForecastService
 from agents.hub import HubAgent
-from agents.planning.preferences import planning_parts
 from agents.outages import scheduled_outages
+from agents.planning.preferences import planning_parts
 from agents.ports import parts_of
 from agents.solving.discrete import Solving
 from agents.upstream import Shares, UpstreamOperator, fixed_shares
@@ -64,8 +64,7 @@ class District(mesa.Model):  # type: ignore[misc]
                 name,
                 parts_of(graph, name)
                 | ports_at(self.fleets, name)
-                | planning_parts(inputs, name)
-                | (account if name in scenario.hubs else {}),
+                | (planning_parts(inputs, name) | account if name in scenario.hubs else {}),
                 controller,
                 inputs,
                 self.solving,
