@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 from audit_converters import CONVERTERS, check_converter
 from audit_demands import check_demand
+from audit_fleets import check_fleet, hubs_of
 from audit_networks import check_blender, check_networks
 from audit_renewables import RENEWABLES, check_renewable
 from audit_stores import STORES, check_store
@@ -33,6 +34,8 @@ def audit(scenario, result, folder="."):
         check_spills(Part(books, hub, SPILL))
     for name, link in scenario.get("links", {}).items():
         check_link([Part(books, hub, name) for hub in link["between"]], link)
+    for name, fleet in scenario.get("fleets", {}).items():
+        check_fleet([Part(books, hub, name) for hub in hubs_of(fleet)], fleet, result)
     for name, upstream in scenario.get("upstream", {}).items():
         check_shared_limits(books, name, upstream)
     for junction in scenario.get("junctions", ()):
