@@ -85,7 +85,13 @@ class ElectricAgent(FleetAgent):
         begins_s = np.where(arrived, now_s, stays.expected_arrival_s[rows])
         trip_kwh = np.where(arrived, stays.trip_kwh[rows], stays.expected_trip_kwh[rows])
         hours = overlap_s(begins_s, ends_s, edges_s) / 3600
-        return self._by_hub(rows, self._plugged(rows, hours, trip_kwh, log.goal_kwh, edges_s))
+        plugged = self._plugged(rows, hours, trip_kwh, log.goal_kwh, edges_s)
+        # Energy has no worth beyond the window, so a plan would sell off a long stay's battery.
+        came_kwh = np.where(np.isnan(log.level_kwh[rows]), plugged.start_kwh, log.arrival_kwh[rows])
+        gain_kw = self._keys.charge_efficiency * plugged.charge_kw
+        later_kwh = np.outer(gain_kw, (edges_s[-1] - edges_s[1:]) / 3600)
+        kept_kwh = np.minimum(came_kwh, log.goal_kwh[rows])[:, None] - later_kwh
+        return self._by_hub(rows, plugged._replace(due_kwh=np.maximum(plugged.due_kwh, kept_kwh)))
 
     def _measure(self, start_s: float, end_s: float) -> dict[str, Figures]:
         log, edges_s = self.log, np.array([start_s, end_s])

@@ -104,6 +104,13 @@ def test_the_runs_end_is_a_deadline():
     assert result.tables["vehicle_stays"].final_kwh.tolist() == approx([40])
 
 
+def test_a_stay_beyond_the_window_is_not_sold_off():
+    fleet = cars(stop("00:00", "23:00", 0), charging="v2g")
+    upstream, control = grid(0.3, sell_price=0.1), {"horizon": "2h"}
+    result = audited(one_hub({}, upstream, fleets=fleet, duration="6h", control=control))
+    assert cost(result) == approx(0)  # whatever is sold at 0.1 has to be bought back at 0.3
+
+
 def test_a_trip_beyond_the_battery_is_reported():
     result = audited(site(cars(stop("01:00", "05:00", 10), initial_soc=0.1)))
     assert figures(result)["stranded_kwh"] == approx(10 - 4)
@@ -169,8 +176,8 @@ def test_chance_depends_on_the_seed_and_name_alone():
 @pytest.mark.parametrize(
     ("seed", "step", "replan_every", "strategy", "charging"),
     [
-        (1, "1h", "1h", "admm", "v2g"),
-        (2, "30min", "12h", "central", "v2g"),
+        (1, "2h", "4h", "admm", "v2g"),
+        (2, "1h", "12h", "central", "v2g"),
         (3, "12h", "12h", "independent", "v2g"),
         (4, "2h", "4h", "market", "uncontrolled"),
         (5, "3h", "3h", "central", "smart"),

@@ -37,10 +37,6 @@ hubs:
         carrier: heat
         power_kw: # ASSUMED
           daily: [8000, 7500, 7500, 10000, 12000, 11000, 9500, 9500, 11500, 13000, 11500, 9000]
-      hydrogen_load: # ASSUMED; a fixed profile stands for the paper's hydrogen vehicles
-        type: demand
-        carrier: hydrogen
-        power_kw: {daily: [200, 200, 400, 1200, 1600, 1000, 900, 1100, 1800, 1500, 700, 300]}
       wind: # eq. 20; all numbers but the cost are ASSUMED
         type: wind_turbine
         rated_kw: 2000
@@ -115,3 +111,24 @@ hubs:
         charge_efficiency: 0.9
         discharge_efficiency: 0.9
         throughput_cost: 0.0001 # section 3.B
+
+fleets: # All numbers are ASSUMED: the paper shows its vehicles' demands only in Fig. 2.
+  electric_cars:
+    type: electric
+    charging: uncontrolled # eq. 30 takes their demand as given
+    vehicles: 500
+    battery_kwh: 40
+    max_charge_kw: 3.7
+    charge_efficiency: 0.9
+    spread: 2h
+    stops: [{hub: hub, arrive: "17:00", leave: "07:30", trip_kwh: 8}]
+  hydrogen_cars: # the demand in eq. 28
+    type: hydrogen
+    hub: hub
+    vehicles: 200
+    tank_kg: 5.6
+    arrivals: ["08:00", "17:00"]
+    trip_kg: 1.6
+    spread: 2h
+    dispensers: 12 # so many that nobody waits, as the paper has no queue
+    flow_kg_per_min: 1

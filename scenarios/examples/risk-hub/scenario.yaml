@@ -130,3 +130,18 @@ hubs:
         outputs: {electricity: 1}
         max_input_kw: 250
         excludes: [hydrogen_pump] # eq. 7
+
+fleets:
+  cars: # Table 5, whose 1 and 25 "kW" of charge are read as kWh
+    type: electric
+    charging: v2g
+    vehicles: 10
+    battery_kwh: 25
+    min_soc: 0.04
+    max_charge_kw: 12.5
+    max_discharge_kw: 12.5
+    charge_efficiency: 0.9
+    discharge_efficiency: 0.93
+    trip_deviation: 0.14 # section 4.1
+    spread: 30min # ASSUMED, as is the stop
+    stops: [{hub: hub, arrive: "17:00", leave: "08:00", trip_kwh: 8, target_soc: 1}]
