@@ -1,7 +1,7 @@
 """A table of charging sessions, cut to a run."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +40,10 @@ def read_all_sessions(
             try:
                 tables[name] = read_sessions(read(fleet.sessions.file), fleet, grid)
             except InputError as error:
-                problems += [each.below(("fleets", name, "sessions")) for each in error.problems]
+                for each in error.problems:
+                    # The series reader's advice names a key that sessions do not have.
+                    fix = each.fix.replace("time_column", "arrival or departure")
+                    problems.append(replace(each, fix=fix).below(("fleets", name, "sessions")))
     if problems:
         raise InputError(*problems)
     return tables

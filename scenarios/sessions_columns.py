@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from scenarios.sessions_file import SessionFile
 from scenarios.tables.cells import Kind
@@ -33,7 +34,8 @@ class SessionColumns:
     def __init__(self, content: bytes, keys: SessionFile, zone: str, findings: Findings) -> None:
         self._keys, self._default_zone, self._findings = keys, zone, findings
         self._options = options = keys.read_options()
-        self._body = rows_where(read_body(content, options, findings), options.where, findings)
+        body = rows_where(read_body(content, options, findings), options.where, findings)
+        self._body = replace(body, columns=[_with_proper_units(each) for each in body.columns])
         self._columns = {column.name: column for column in self._body.columns}
         self._numbers = NumberReader(self._body, options, findings)
         self.lines = self._body.lines
@@ -164,6 +166,14 @@ class SessionColumns:
             cause = f"column '{column.name}' holds dates without times of day"
             raise self._findings.error(cause, "Name both columns, as in arrival: [date, time].")
         return times
+
+
+def _with_proper_units(column: Column) -> Column:
+    """People type `12.5 kwh`."""
+    cells = column.cells
+    for unit in ("kWh", "Wh", "kW"):
+        cells = pc.replace_substring_regex(cells, rf"(?i)^([\d.,]+) ?{unit}$", rf"\1 {unit}")
+    return replace(column, cells=cells)
 
 
 def _without_midnight(column: Column) -> list[str]:

@@ -185,6 +185,8 @@ class ElectricAgent(FleetAgent):
         lacking_kwh = self.log.goal_kwh[rows] - plugged.start_kwh
         busy_h = lacking_kwh / (self._keys.charge_efficiency * plugged.charge_kw)
         idle_h = self._deadline_s[rows] / 3600 - busy_h
+        own["lacking_kw"] = lacking_kwh / (self._keys.charge_efficiency * self.grid.step_h)
+        own["surplus_kw"] = -lacking_kwh * self._keys.discharge_efficiency / self.grid.step_h
         for hub, port in self.ports.items():
             at, executed = self._at(hub, rows), hubs[hub].state[self.name]
             if not isinstance(port, FlexiblePort):

@@ -147,7 +147,8 @@ class HydrogenAgent(FleetAgent):
         (rows, asked_kg), log, hub = self._filling, self.log, hubs[self._keys.hub]
         kg_per_kw = self.grid.step_h / KWH_PER_KG
         supplied_kg = max(hub.state[self.name][CHARGE], 0) * kg_per_kw
-        got_kg = asked_kg * (min(supplied_kg / asked_kg.sum(), 1) if asked_kg.any() else 0)
+        short = supplied_kg < asked_kg.sum() - 1e-12
+        got_kg = asked_kg * (supplied_kg / asked_kg.sum()) if short else asked_kg
         log.delivered_kg[rows] += got_kg
         log.unmet_kg[rows] += asked_kg - got_kg
         np.subtract.at(log.tank_kg, self._vehicle[rows], asked_kg - got_kg)

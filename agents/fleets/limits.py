@@ -97,13 +97,24 @@ def share_evenly(total_kw: float, needed_kw: Floats, most_kw: Floats) -> Floats:
 def share_by_urgency(
     charge_kw: float, discharge_kw: float, own: dict[str, Floats], idle_h: Floats
 ) -> Floats:
-    """After what is needed, the vehicle with the least time to idle charges first, feeds last."""
+    """After what is needed, the vehicle with the least time to idle charges first, feeds last.
+
+    None moves past its goal while another can still move toward its own.
+    """
     taken_kw = _pro_rata(charge_kw, own["needed_kw"])
     order = idle_h.argsort(kind="stable")
-    room_kw = own["most_kw"] - own["needed_kw"]
-    taken_kw[order] += _in_turn(charge_kw - taken_kw.sum(), room_kw[order])
-    taken_kw[order[::-1]] -= _in_turn(discharge_kw, own["spare_kw"][order[::-1]])
+    room_kw, lacking_kw = own["most_kw"] - own["needed_kw"], own["lacking_kw"] - own["needed_kw"]
+    taken_kw[order] += _in_two_rounds(charge_kw - taken_kw.sum(), lacking_kw[order], room_kw[order])
+    order = order[::-1]
+    taken_kw[order] -= _in_two_rounds(
+        discharge_kw, own["surplus_kw"][order], own["spare_kw"][order]
+    )
     return taken_kw
+
+
+def _in_two_rounds(total: float, first: Floats, limits: Floats) -> Floats:
+    first = np.clip(first, 0, limits)
+    return _in_turn(total, first) + _in_turn(total - first.sum(), limits - first)
 
 
 def _pro_rata(total: float, limits: Floats) -> Floats:

@@ -98,14 +98,21 @@ class FlexiblePort(FleetPort):
             return self._figure(block, name, group)
 
         most, needed, arriving = figure("most_kw"), figure("needed_kw"), figure("arriving_kwh")
+        latest = figure("latest_kw")
         charge = block.variable(CHARGE, upper=most, held=Rank.SET_POINT)
         discharge = block.variable(DISCHARGE, upper=figure("spare_kw"), held=Rank.SET_POINT)
-        unserved = block.slack("unserved_kw", Rank.LOAD, self.carrier, upper=figure("latest_kw"))
+        unserved = block.slack("unserved_kw", Rank.LOAD, self.carrier, upper=latest)
         # Some vehicles may feed the hub while others have to charge.
         ahead = block.variable("ahead_kw", upper=[most[t] - needed[t] for t in block.steps])
         block.constraint("need", lambda t: charge[t] + unserved[t] == needed[t] + ahead[t])
         if self._keys.charging == "v2g":
             block.one_way(ahead, discharge)
+        # One vehicle's surplus does not fill another, so the group keeps up with their own needs.
+        lead = block.variable("lead_kw")
+        block.constraint(
+            "keeps_up",
+            lambda t: lead[t] - (lead[t - 1] if t else 0) == charge[t] + unserved[t] - latest[t],
+        )
 
         level, leaving = (
             block.variable(f"{name}_kwh", lower=figure(f"{name}_low"), upper=figure(f"{name}_high"))

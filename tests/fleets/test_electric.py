@@ -111,6 +111,25 @@ def test_a_stay_beyond_the_window_is_not_sold_off():
     assert cost(result) == approx(0)  # whatever is sold at 0.1 has to be bought back at 0.3
 
 
+def test_one_cars_surplus_is_not_taken_for_anothers_charge():
+    keys = {"vehicles": 6, "initial_soc": 1, "trip_deviation": 0.2, "planning_groups": 1}
+    fleet = cars(stop("00:30", "05:00", 20, target_soc=0.5), **keys)
+    result = audited(site(fleet, [0.9, 0.1, 0.9, 0.9, 0.5, 0.9]))
+    # A car lacks what its trip took beyond 20 kWh, which the hour at 0.1 supplies.
+    lacking_kwh = (result.tables["vehicle_stays"].trip_kwh - 20).clip(0)
+    assert 0 < lacking_kwh.max() < 10
+    assert cost(result) == approx(0.1 * lacking_kwh.sum())
+
+
+def test_surplus_is_fed_before_any_car_goes_below_its_target():
+    keys = {"vehicles": 6, "initial_soc": 1, "trip_deviation": 0.2, "planning_groups": 1}
+    fleet = cars(stop("00:30", "05:00", 10, target_soc=0.5), charging="v2g", **keys)
+    fleet["cars"]["charge_efficiency"] = 0.5
+    result = audited(site(fleet, [0.3, 0.3, 0.4, 0.3, 0.3, 0.3], {"d": demand(15)}))
+    # About 60 kWh of surplus fit into the load, and no price makes up for the loss in refilling.
+    assert figures(result)["charged_kwh"] == approx(0)
+
+
 def test_a_trip_beyond_the_battery_is_reported():
     result = audited(site(cars(stop("01:00", "05:00", 10), initial_soc=0.1)))
     assert figures(result)["stranded_kwh"] == approx(10 - 4)

@@ -43,8 +43,9 @@ def read(*arguments, **keys):
     "text",
     [
         HEAD + ROW,
+        "arrival,departure,energy\n" + ROW.replace("12.5", "12.5 kwh"),
         "Export\n\nBeginn;Ende;Energie (kWh)\r\n06.03.2023 01:00;06.03.2023 03:30;12,5\r\n",
-        "ID\tStart Time\tEnd Time\tEnergy (Wh)\nA\t2023-03-06T02:00+01:00\t2023-03-06T03:30Z\t12500\n",
+        "ID\tStart Time\tEnd Time\tWh\nA\t2023-03-06T02:00+01:00\t2023-03-06T03:30Z\t12500\n",
         "StartDate,StartTime,EndDate,EndTime,kWh\n2023-03-06,01:00,2023-03-06,03:30,12.5\n",
         "connectionTime,disconnectTime,kWhDelivered\n1678064400,1678073400,12.5\n",
         "Arrival (CET),Departure (CET),Energy [kWh]\n2023-03-06 02:00,2023-03-06 04:30,12.5\n",
