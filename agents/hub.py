@@ -11,7 +11,7 @@ from agents.controllers.base import Controller, Observation
 from agents.devices.base import Device, Part
 from agents.logbook import Logbook
 from agents.optimization.layout import Key, State
-from agents.optimization.optimizer import Bounds, Optimizer, cap
+from agents.optimization.optimizer import Bounds, Optimizer, Setup, cap
 from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
@@ -57,9 +57,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         """False while it acts alone: its links are closed and it has a fixed share of limits."""
 
         self._grid = inputs.grid
-        self._solving = solving
-        self._window_steps = inputs.scenario.control.window_steps(inputs.grid)
+        self._controller = controller
         self._view = View([value for _, value in varying_values(parts)], inputs.signal_rows)
+        self._setup = Setup(name, parts, inputs, self._view.rows, solving)
         track_all = self.policy is not None
         self.plant = Plant(name, parts, inputs.grid, self._view.rows, solving, track_all)
         self.logbook = Logbook(self.plant.model, inputs.grid.steps)
@@ -80,8 +80,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
 
     @cached_property
     def optimizer(self) -> Optimizer:
-        steps, rows = self._window_steps, self._view.rows
-        return Optimizer(self.name, self.parts, self._grid, steps, rows, self._solving)
+        return self._controller.optimizer(self._setup)
 
     def observe(self, forecast: Window) -> None:
         self.forecast = self._view.of(forecast)
@@ -96,9 +95,10 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
 
     def adopt(self, solution: Floats) -> None:
         """Take a solution of `problem()` as the plan."""
-        layout = self.optimizer.layout
+        layout, solution = self.optimizer.layout, self.optimizer.plan(solution)
         split = len(layout.variables) * layout.steps
         self.plan = Plan(self.forecast, solution[:split].reshape(-1, layout.steps))
+        self.plan.on_track = self.optimizer.plans_exactly
         if layout.finals and solution[split:].max() > NEGLIGIBLE:
             self.logbook.note_shortfalls(self.forecast, layout.finals, solution[split:])
 

@@ -21,6 +21,8 @@ class Window(NamedTuple):
     """The row of each varying value, by the value's `id`."""
     in_service: Mapping[str, Floats] = MappingProxyType({})
     """For each part with an outage, the share of it that works in each step."""
+    scenarios: tuple[tuple[float, Floats], ...] = ()
+    """Probabilities and signals around a forecast, if the controller plans for them."""
 
     @property
     def length(self) -> int:
@@ -45,4 +47,5 @@ class View:
 
     def of(self, window: Window) -> Window:
         signals = window.signals.take(self._taken, axis=0)
-        return Window(window.grid, window.first_step, window.steps, signals, self.rows)
+        scenarios = tuple((p, each.take(self._taken, axis=0)) for p, each in window.scenarios)
+        return Window(window.grid, window.first_step, window.steps, signals, self.rows, scenarios)

@@ -80,7 +80,7 @@ class JointProblem:
             self._laws.append((law, sent, received))
             structure = structure.extended(law.structure)
         self.structure = structure
-        self._solver = RankedSolver(structure, solving, self._describe)
+        self._solver = RankedSolver(structure, solving, self.describe)
 
     def solve(self, per_hub: Sequence[Numbers], window: Window) -> list[Floats] | None:
         """Each hub's part of the joint optimum."""
@@ -108,6 +108,6 @@ class JointProblem:
         span = self._problems[place].layout.columns(key)
         return np.arange(span.start, span.stop) + int(self._offsets[place])
 
-    def _describe(self, column: int) -> str:
+    def describe(self, column: int) -> str:
         place, own_column = self._stack.origin(column)
         return self._problems[place].describe(own_column)

@@ -36,7 +36,7 @@ def window_model(scenario: Source, *, overrides: Mapping[str, Any] | None = None
         for parameter, value in zip(parameters_of(draft), values.tolist(), strict=True):
             parameter.set_value(value)
         columns = list(columns_of(draft))
-        for rank, slacks in hub.optimizer.structure.slacks.items():
+        for rank, slacks in hub.optimizer.model.structure.slacks.items():
             for column in slacks.tolist() if rank != Rank.LOAD else ():
                 columns[column].fix(0)
         for column, upper in zip(columns, hub.problem().upper.tolist(), strict=False):

@@ -22,6 +22,7 @@ from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrateg
 from scenarios.spec import Name, NonNegative, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
 from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
+from scenarios.uncertainty.settings import Uncertainty
 from scenarios.values import Amount, Efficiency, Price
 
 FORMAT = 1
@@ -273,6 +274,7 @@ class Scenario(Spec):
     control: Control = Field(default={}, validate_default=True)
     coordination: AnyStrategy = Field(default={}, validate_default=True)
     solver: SolverOptions = SolverOptions()
+    uncertainty: Uncertainty = Uncertainty()
     upstream: Annotated[dict[Name, Upstream], EmptyIfLeftBlank] = {}
     hubs: Annotated[dict[Name, Hub], Field(min_length=1)]
     junctions: Annotated[tuple[Name, ...], BeforeValidator(lambda names: names or ())] = ()

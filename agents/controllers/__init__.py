@@ -3,5 +3,14 @@
 from agents.controllers.base import Controller, Observation, Policy, SetPoints
 from agents.controllers.mpc import ModelPredictive
 from agents.controllers.rule_based import RuleBased
+from agents.controllers.scenario_mpc import ScenarioPredictive
 
-__all__ = ["Controller", "ModelPredictive", "Observation", "Policy", "RuleBased", "SetPoints"]
+__all__ = [
+    "Controller",
+    "ModelPredictive",
+    "Observation",
+    "Policy",
+    "RuleBased",
+    "ScenarioPredictive",
+    "SetPoints",
+]

@@ -1,14 +1,20 @@
 """What a controller sees and gives, if it does not follow a plan."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TYPE_CHECKING, ClassVar
 
 from agents.devices.base import Device
 from agents.optimization.layout import State
 from agents.window import Window
 from scenarios.registry import ControllerSpec
 from scenarios.values import Value
+
+if TYPE_CHECKING:
+    from agents.optimization.optimizer import Optimizer, Setup
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,15 @@ Policy = Callable[[Observation], SetPoints]
 class Controller(ControllerSpec):
     """A way to run a hub. Its fields are its keys in a scenario."""
 
+    needs_scenarios: ClassVar[bool] = False
+    """Whether each forecast comes with the scenarios of `uncertainty` around it."""
+
     def start(self, devices: Mapping[str, Device]) -> Policy | None:
         """Called once for each hub. None lets the hub follow the strategy's plans."""
         raise NotImplementedError
+
+    def optimizer(self, setup: Setup) -> Optimizer:
+        """The hub's planning problem, as the strategies see it."""
+        from agents.optimization.optimizer import Optimizer
+
+        return Optimizer(setup)

@@ -18,6 +18,13 @@ _SATURATION_H = 48
 _REFERENCE_LEAD_H = 24
 
 
+def error_growth(steps: int, step_h: float) -> Floats:
+    """The error in each step after a forecast is issued, as a share of that a day ahead."""
+    lead_h = step_h * np.arange(1, steps + 1)
+    at_reference = math.expm1(-_REFERENCE_LEAD_H / _SATURATION_H)
+    return np.sqrt(np.expm1(-lead_h / _SATURATION_H) / at_reference)
+
+
 @register("noisy")
 class Noisy(Forecaster):
     """Each step has one random error, which forecasts show less of as the step nears."""
@@ -34,10 +41,7 @@ class Noisy(Forecaster):
         truth = series.at(range(grid.steps))
         spread = self.relative_error * np.abs(truth) + self.absolute_error
         errors = spread * self._standard_errors(series.name, inputs)
-        lead_h = grid.step_h * np.arange(1, grid.steps + 1)
-        shown = np.sqrt(
-            np.expm1(-lead_h / _SATURATION_H) / math.expm1(-_REFERENCE_LEAD_H / _SATURATION_H)
-        )
+        shown = error_growth(grid.steps, grid.step_h)
         highest = float(np.nanmax(series.values)) if series.capped_at_peak else math.inf
         lowest = 0.0 if np.nanmin(series.values) >= 0 else -math.inf
 

@@ -1,16 +1,16 @@
 """Issues the forecasts of all series, each by its own method."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from agents.controllers.base import Controller
 from agents.forecasts.base import Forecaster, Predict
+from agents.forecasts.noisy import error_growth
 from agents.window import Window
 from scenarios.inputs import Inputs
-from scenarios.problems import InputError, KeyPath, Problem, suggest
+from scenarios.problems import InputError, KeyPath, Problem
 from scenarios.registry import ForecastSpec
-from scenarios.sources import Series
 from scenarios.timegrid import Floats
+from scenarios.uncertainty.errors import series_errors, series_meant
 
 _PATH: KeyPath = ("control", "forecast")
 
@@ -24,6 +24,16 @@ class ForecastService:
         self._predictors = _start_methods(inputs)
         self._issued = range(0)
         self._signals: Floats = np.empty((0, 0))
+        self.series: Floats = self._signals
+        """The latest forecast, one row for each of `inputs.series`."""
+        self._sampler = None
+        controller = inputs.scenario.control.controller
+        if isinstance(controller, Controller) and controller.needs_scenarios:
+            from scenarios.uncertainty.sampling import Sampler  # SciPy is slow to import
+
+            self._sampler = Sampler(inputs)
+        elif inputs.scenario.uncertainty.series:
+            series_errors(inputs)  # so that `cosim check` finds a misspelt name
 
     def issue(self, steps: range) -> None:
         values = np.empty((len(self._predictors), len(steps)))
@@ -37,16 +47,35 @@ class ForecastService:
             raise InputError(
                 Problem(cause, "A method must give a number for each step.", path=_PATH)
             )
-        self._issued, self._signals = steps, self._inputs.signals(values)
+        self._issued, self.series, self._signals = steps, values, self._inputs.signals(values)
 
     def window(self, first_step: int) -> Window:
         """The latest forecast from `first_step`, as far as the horizon or the run's end."""
         grid = self._inputs.grid
         steps = min(self._length, grid.steps - first_step)
         signals = self._signals[:, first_step - self._issued.start :][:, :steps]
-        if steps < self._length:
-            signals = np.pad(signals, ((0, 0), (0, self._length - steps)), mode="edge")
-        return Window(grid, first_step, steps, signals, self._inputs.signal_rows)
+        scenarios = self._scenarios(first_step, steps)
+        rows = self._inputs.signal_rows
+        return Window(grid, first_step, steps, self._padded(signals), rows, scenarios)
+
+    def _scenarios(self, first_step: int, steps: int) -> tuple[tuple[float, Floats], ...]:
+        if self._sampler is None:
+            return ()
+        inputs, age = self._inputs, first_step - self._issued.start
+        growth = error_growth(age + steps, inputs.grid.step_h)[age:]
+        kept = self._sampler.scenarios(self.series[:, age : age + steps], growth, first_step)
+        # The program has a fixed number of copies. Those left over share the likeliest scenario.
+        spare = inputs.scenario.uncertainty.scenarios - len(kept.values)
+        shares = kept.probabilities.tolist()
+        shares[0] /= 1 + spare
+        return tuple(
+            (shares[at], self._padded(inputs.signals(kept.values[at])))
+            for at in [0] * spare + list(range(len(shares)))
+        )
+
+    def _padded(self, signals: Floats) -> Floats:
+        missing = self._length - signals.shape[1]
+        return np.pad(signals, ((0, 0), (0, missing)), mode="edge") if missing else signals
 
 
 def _start_methods(inputs: Inputs) -> list[Predict]:
@@ -59,7 +88,7 @@ def _start_methods(inputs: Inputs) -> list[Predict]:
         try:
             if method.series:
                 raise InputError(Problem("`series` cannot be nested", "Move it up one level."))
-            chosen[_series_meant(written, by_name, inputs).name] = path, method
+            chosen[series_meant(written, inputs).name] = path, method
         except InputError as error:
             problems += [each.below(path) for each in error.problems]
     predictors = []
@@ -72,13 +101,3 @@ def _start_methods(inputs: Inputs) -> list[Predict]:
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return predictors
-
-
-def _series_meant(written: str, by_name: Mapping[str, Series], inputs: Inputs) -> Series:
-    name = written
-    if name not in by_name and any(name.startswith(f"{each}.") for each in inputs.sources.tables):
-        name = ".".join(inputs.sources.find(written) or ())
-    if name not in by_name:
-        cause = f"the scenario uses no series '{written}'"
-        raise InputError(Problem(cause, suggest(written, by_name)))
-    return by_name[name]

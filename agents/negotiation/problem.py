@@ -103,7 +103,7 @@ class NegotiationProblem:
         self, own: Numbers, terms: Terms, step: int, step_h: float, relax: bool
     ) -> Floats | None:
         own = own._replace(cost=own.cost.copy())
-        own.cost[self._final] = _FINAL_LEVEL_WORTH * terms.highest_price
+        own.cost[self._final] = _FINAL_LEVEL_WORTH * terms.highest_price / self._optimizer.scenarios
         answer = self._solver.solve(self._priced(own, terms, step_h), step, relax)
         return None if answer is None else answer.values
 

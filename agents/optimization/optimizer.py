@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,29 +14,39 @@ from agents.solving.discrete import Solving
 from agents.solving.program import Numbers
 from agents.solving.ranked import RankedSolver
 from agents.window import Window
-from scenarios.timegrid import Floats, TimeGrid
+from scenarios.inputs import Inputs
+from scenarios.timegrid import Floats
 
 Bounds = Mapping[Key, Floats]
 """One value a step for each of some variables."""
 
 
+class Setup(NamedTuple):
+    """What a hub's problem is made from."""
+
+    hub: str
+    parts: Mapping[str, Part]
+    inputs: Inputs
+    signal_rows: Mapping[int, int]
+    solving: Solving
+
+
 class Optimizer:
     """Compiles the hub's Pyomo model once, and fills it in for each window."""
 
-    def __init__(
-        self,
-        hub: str,
-        parts: Mapping[str, Part],
-        grid: TimeGrid,
-        steps: int,
-        signal_rows: Mapping[int, int],
-        solving: Solving,
-    ) -> None:
-        self._hub = hub
-        self._solving = solving
-        self._model = CompiledModel(write_model(parts, grid, steps, signal_rows))
-        self.layout = self._model.layout
-        self.structure = self._model.structure
+    scenarios = 1
+    """How many copies of the hub's model the program holds."""
+    plans_exactly = True
+    """Whether a plan can be executed as it is, if the forecast comes true."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._hub = setup.hub
+        self._solving = setup.solving
+        grid = setup.inputs.grid
+        steps = setup.inputs.scenario.control.window_steps(grid)
+        self.model = CompiledModel(write_model(setup.parts, grid, steps, setup.signal_rows))
+        self.layout = self.model.layout
+        self.structure = self.model.structure
 
     @cached_property
     def solver(self) -> RankedSolver:
@@ -43,9 +54,13 @@ class Optimizer:
         return RankedSolver(self.structure, self._solving, self.describe)
 
     def numbers(self, window: Window, state: Mapping[str, State]) -> Numbers:
-        return self._model.numbers(
+        return self.model.numbers(
             self.layout.parameters(window, state), window.steps, window.in_service
         )
+
+    def plan(self, solution: Floats) -> Floats:
+        """A solution as one value for each column of the hub's model."""
+        return solution
 
     def describe(self, column: int) -> str:
         return describe_column(self._hub, self.layout, column)

@@ -43,12 +43,12 @@ class Stack:
         )
 
     def numbers(self, parts: Sequence[Numbers]) -> Numbers:
-        """A merged column has the costs of both twins, and the bounds of both."""
+        """A merged column has the costs of all its twins, and the bounds of all."""
         every = parts[0].extended(*parts[1:])
         cost, lower, upper = (each[self._kept] for each in every[:3])
-        cost[self._survivors] += every.cost[self._dropped]
-        lower[self._survivors] = np.maximum(lower[self._survivors], every.lower[self._dropped])
-        upper[self._survivors] = np.minimum(upper[self._survivors], every.upper[self._dropped])
+        np.add.at(cost, self._survivors, every.cost[self._dropped])
+        np.maximum.at(lower, self._survivors, every.lower[self._dropped])
+        np.minimum.at(upper, self._survivors, every.upper[self._dropped])
         return Numbers(cost, lower, upper, *every[3:])
 
     def split(self, values: Floats) -> list[Floats]:

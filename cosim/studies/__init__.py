@@ -1,0 +1,1 @@
+"""The decision methods: each is a command and a Python function."""

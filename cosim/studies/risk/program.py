@@ -1,0 +1,138 @@
+"""The whole district's first window as a two-stage program. CVaR is of the district's total."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.hub import contradiction
+from agents.optimization.stages import first_stage
+from agents.solving.discrete import Solving
+from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank
+from agents.solving.ranked import RankedSolver
+from agents.solving.tracking import Targets, tracking_numbers, with_tracking
+from agents.solving.two_stage import TwoStage
+from agents.window import Window
+from cosim.district import District
+from cosim.joint import JointProblem
+from scenarios.inputs import Inputs
+from scenarios.timegrid import Floats
+
+
+class Outcome(NamedTuple):
+    """How one future ends."""
+
+    cost: float
+    unserved_kwh: float
+    spilled_kwh: float
+    other_slack: float
+    """Missed final levels, overdue shifts, trips and the like, each in its own unit."""
+    plan_broken: bool = False
+    """The shared decisions could not all be kept."""
+
+
+class Decision(NamedTuple):
+    hub: str
+    device: str
+    variable: str
+    step: int
+    held: Rank | None
+
+
+class RiskProgram:
+    """A plan is one value for each of `decisions`. A future is the numbers of one scenario."""
+
+    def __init__(self, inputs: Inputs, solving: Solving) -> None:
+        """The scenario's controller must plan for one forecast."""
+        district = District(inputs)
+        self._inputs, self._solving = inputs, solving
+        self._hubs = hubs = list(district.hubs.values())
+        self._joint = JointProblem(hubs, [hub.optimizer for hub in hubs], district.limits, solving)
+        self._one = one = self._joint.structure
+        self._solver = RankedSolver(one, solving, self._joint.describe)
+        self._load = one.slacks.get(Rank.LOAD, NO_INDICES)
+
+        firm_steps = inputs.scenario.control.replan_steps(inputs.grid)
+        found: dict[int, Decision] = {}
+        agreed = [NO_INDICES]
+        for hub in hubs:
+            layout, columns = hub.optimizer.layout, self._joint.places(hub.name)
+            stage = first_stage(layout, firm_steps)
+            agreed.append(columns[stage.agreed])
+            now = [at * layout.steps for at, each in enumerate(layout.variables) if not each.slack]
+            for own in sorted({*now, *np.concatenate(stage).tolist()}):
+                place, step = divmod(own, layout.steps)
+                part, name, held, _ = layout.variables[place][:4]
+                found.setdefault(int(columns[own]), Decision(hub.name, part, name, step, held))
+        self.decisions = list(found.values())
+        self._shared = np.array(list(found), dtype=np.intp)
+        self._agreed = np.unique(np.concatenate(agreed))
+        self._held = np.flatnonzero([each.held for each in self.decisions])
+        self._stacked: dict[tuple[int, bool], tuple[TwoStage, RankedSolver]] = {}
+        self._window: Window
+
+    def future(self, series: Floats) -> Numbers:
+        """For one value of each series in each step."""
+        inputs = self._inputs
+        window = Window(inputs.grid, 0, series.shape[1], inputs.signals(series), inputs.signal_rows)
+        self._window = window
+        for hub in self._hubs:
+            hub.observe(window)
+        return self._joint.numbers([hub.problem() for hub in self._hubs], window)
+
+    def foreseen(self, future: Numbers) -> tuple[Floats, Outcome]:
+        """The best plan for a future that is known, and how it ends."""
+        values = self._optimum(self._solver, future)
+        return values[self._shared], self._outcome(future, values)
+
+    def hedged(
+        self, futures: Sequence[Numbers], probabilities: Floats, alpha: float, beta: float
+    ) -> Floats:
+        """The best plan for all of the futures."""
+        shape = len(futures), beta > 0
+        if shape not in self._stacked:
+            stages = TwoStage(self._one, shape[0], self._agreed, self._shared, shape[1])
+
+            def describe(column: int) -> str:
+                own = stages.origin(column)
+                return "the cost at risk" if own is None else self._joint.describe(own)
+
+            self._stacked[shape] = stages, RankedSolver(stages.structure, self._solving, describe)
+        stages, solver = self._stacked[shape]
+        numbers = stages.numbers(futures, probabilities, alpha, beta)
+        return self._optimum(solver, numbers)[self._shared]
+
+    def follow(self, plan: Floats, future: Numbers) -> Outcome:
+        """The best that is left to do. A plan that cannot be kept gives way as in the plant."""
+        lower, upper = future.lower.copy(), future.upper.copy()
+        kept = np.clip(plan, lower[self._shared], upper[self._shared])
+        if np.abs(kept - plan).max(initial=0) <= NEGLIGIBLE:
+            lower[self._shared] = upper[self._shared] = kept
+            if answer := self._solver.solve(future._replace(lower=lower, upper=upper)):
+                return self._outcome(future, answer.values)
+        no_loss = np.zeros(len(self._load))
+        held = plan[self._held]
+        targets = Targets(np.append(held, no_loss), np.append(held, no_loss))
+        values = self._optimum(self._yielding, future.extended(tracking_numbers(targets)))
+        return self._outcome(future, values[: self._one.columns])._replace(plan_broken=True)
+
+    @cached_property
+    def _yielding(self) -> RankedSolver:
+        tracked = np.append(self._shared[self._held], self._load)
+        held = [each.held for each in self.decisions if each.held]
+        ranks = np.array(held + [Rank.LOAD] * len(self._load), dtype=np.intp)
+        structure = with_tracking(self._one, tracked, ranks, ranks)
+        return RankedSolver(structure, self._solving, self._joint.describe, shed_for_cost=False)
+
+    def _optimum(self, solver: RankedSolver, numbers: Numbers) -> Floats:
+        if (answer := solver.solve(numbers)) is None:
+            raise contradiction(self._hubs, self._window)
+        return answer.values
+
+    def _outcome(self, future: Numbers, values: Floats) -> Outcome:
+        used = np.where(values > NEGLIGIBLE, values, 0)
+        totals = {rank: float(used[at].sum()) for rank, at in self._one.slacks.items()}
+        step_h = self._inputs.grid.step_h
+        unserved_kwh, spilled_kwh = (step_h * totals.pop(r, 0.0) for r in (Rank.LOAD, Rank.SPILL))
+        return Outcome(float(future.cost @ values), unserved_kwh, spilled_kwh, sum(totals.values()))

@@ -1,0 +1,137 @@
+"""`cosim.risk`."""
+
+import time
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from agents.controllers.scenario_mpc import ALPHA_RANGE, ScenarioPredictive
+from agents.forecasts.service import ForecastService
+from agents.solving.discrete import Solving
+from agents.solving.program import Numbers
+from cosim.coordination.base import Progress
+from cosim.loading import Source, prepare, with_choices
+from cosim.results.provenance import about, scenario_files
+from cosim.results.result import Study
+from cosim.studies.risk import tables, warnings
+from cosim.studies.risk.frontier import trace_frontier
+from cosim.studies.risk.program import RiskProgram
+from scenarios.inputs import Inputs
+from scenarios.problems import InputError, Problem
+from scenarios.schema import FORMAT
+from scenarios.timegrid import Floats
+
+DEFAULT_BETAS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_DEFAULT_GAP = 2e-3
+
+
+class _StudySolving(Solving):
+    def allowed_gap(self, numbers: Numbers) -> float:
+        gap = super().allowed_gap(numbers)
+        return min(gap, _DEFAULT_GAP) if self.options.mip_gap is None else gap
+
+
+def risk(
+    scenario: Source,
+    *,
+    alpha: float | None = None,
+    betas: Sequence[float] = DEFAULT_BETAS,
+    out_of_sample: int = 50,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Plan the first window for `(1 - beta) * E[cost] + beta * CVaR_alpha` of the district's total.
+
+    `study.table` has one row for each beta. `alpha` is by default that of `scenario_mpc`. Each plan
+    is also tried on `out_of_sample` futures that it was not made for.
+    """
+    from scenarios.uncertainty.sampling import Sampler  # SciPy is slow to import
+
+    began_s = time.perf_counter()
+    base = prepare(scenario, with_choices(overrides, None, seed))
+    if alpha is None:
+        own = base.scenario.control.controller
+        alpha = (own if isinstance(own, ScenarioPredictive) else ScenarioPredictive()).alpha
+    _check(alpha, betas, out_of_sample)
+    alpha, betas = float(alpha), sorted(set(map(float, betas)))
+    inputs = prepare(base.scenario, {"control.controller": "mpc", "coordination": "central"})
+
+    sampler, forecast = Sampler(inputs), _first_forecast(inputs)
+    # The first step is the root that all scenarios share.
+    growth = np.minimum(np.arange(forecast.shape[1]), 1.0)
+    kept = sampler.scenarios(forecast, growth)
+    done, total = 0, (len(betas) + 2) * len(kept.values) + out_of_sample
+
+    def advance(units: int) -> None:
+        nonlocal done
+        done += units
+        if progress is not None:
+            progress(done, total)
+
+    solving = _StudySolving(inputs.scenario.solver, open_loop=False)
+    program = RiskProgram(inputs, solving)
+    frontier = trace_frontier(program, kept, alpha, betas, advance)
+    found = {"frontier": tables.frontier_table(frontier, kept.probabilities, alpha)}
+    if out_of_sample:
+        plans = dict.fromkeys([*frontier.stochastic.values(), frontier.expected_value])
+        for series in sampler.unseen(forecast, growth, out_of_sample).values:
+            future = program.future(series)
+            for plan in plans:
+                plan.unseen.append(program.follow(plan.values, future))
+            advance(1)
+        found["out_of_sample"] = tables.out_of_sample_table(frontier, alpha)
+    found["outcomes"] = tables.outcomes_table(frontier, kept.probabilities)
+    found["plans"] = tables.plans_table(frontier, program.decisions, inputs.grid)
+    found["scenarios"] = tables.scenarios_table(kept, sampler.errors, inputs.grid)
+
+    summary = {
+        "format": FORMAT,
+        "study": "risk",
+        "name": base.scenario.name,
+        "currency": base.scenario.currency,
+        "seed": base.scenario.seed,
+        "alpha": alpha,
+        "cvar_of": "district total",
+        "steps": forecast.shape[1],
+        "uncertain_series": {each.name: each.distribution for each in sampler.errors},
+        "scenarios": len(kept.values),
+        "reduction": inputs.scenario.uncertainty.reduction,
+        "kantorovich_distance": kept.distance,
+        "out_of_sample": int(out_of_sample),
+        "largest_gap": solving.largest_gap,
+        "warnings": [
+            *base.warnings,
+            *warnings.doubts(found["frontier"], solving),
+            *warnings.shortages(found["outcomes"]),
+        ],
+    }
+    return Study(summary, found, scenario_files(base), about(base, began_s))
+
+
+def _check(alpha: Any, betas: Any, out_of_sample: Any) -> None:
+    problems = []
+    if not (isinstance(alpha, Real) and 0 <= float(alpha) < 1):
+        problems.append(Problem(f"alpha {alpha} is out of range", ALPHA_RANGE))
+    if np.ndim(betas) != 1 or not len(betas):
+        problems.append(Problem("betas is no list of numbers", "Give one or more from 0 to 1."))
+    else:
+        wrong = [each for each in betas if not (isinstance(each, Real) and 0 <= float(each) <= 1)]
+        fix = "It must be at least 0 and at most 1."
+        problems += [Problem(f"beta {each} is out of range", fix) for each in wrong]
+    if not isinstance(out_of_sample, Integral) or out_of_sample < 0 or out_of_sample == 1:
+        fix = "It must be a whole number of at least 2, or 0 for no such test."
+        problems.append(Problem(f"out_of_sample {out_of_sample} is out of range", fix))
+    if problems:
+        raise InputError(*problems)
+
+
+def _first_forecast(inputs: Inputs) -> Floats:
+    control, forecasts = inputs.scenario.control, ForecastService(inputs)
+    if (steps := control.window_steps(inputs.grid)) < 2:
+        cause = "the window has only its first step, which is known"
+        raise InputError(Problem(cause, "Make control.horizon and time.duration 2 steps or more."))
+    forecasts.issue(next(control.forecast_spans(inputs.grid)))
+    return forecasts.series[:, :steps]

@@ -1,0 +1,1 @@
+"""Possible futures around a forecast: how they are described, drawn and reduced to a few."""

@@ -1,0 +1,123 @@
+"""Drawing futures around a forecast."""
+
+import hashlib
+import math
+from enum import IntEnum
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.inputs import Inputs
+from scenarios.problems import InputError, Problem
+from scenarios.timegrid import Floats
+from scenarios.uncertainty import distributions
+from scenarios.uncertainty.distributions import (
+    INTERVAL_EDGES,
+    INTERVAL_PROBABILITIES,
+    INTERVAL_SCORES,
+)
+from scenarios.uncertainty.errors import SeriesError, series_errors
+from scenarios.uncertainty.reduction import reduce
+
+
+class Futures(NamedTuple):
+    values: Floats
+    """By future, series and step."""
+    probabilities: Floats
+    distance: float = 0.0
+    """From the samples that they stand for, in standard deviations."""
+
+
+class _Stream(IntEnum):
+    """Keeps these random numbers apart from each other, and from those of `noisy` forecasts."""
+
+    PLANNING = 1
+    TESTING = 2
+
+
+class Sampler:
+    """A forecast has one row a series. `growth` multiplies the deviations, step by step."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._settings = inputs.scenario.uncertainty
+        self._seed = inputs.scenario.seed
+        self._step_h = inputs.grid.step_h
+        self.errors = series_errors(inputs)
+        if not self.errors:
+            fix = (
+                "Only series, lists and daily profiles have errors. Write a demand, a price or the "
+                "weather as one, or give another series an error under uncertainty.series."
+            )
+            raise InputError(Problem("nothing is uncertain", fix, path=("uncertainty",)))
+
+    def scenarios(self, forecast: Floats, growth: Floats, first_step: int = 0) -> Futures:
+        """The few futures to plan for."""
+        settings = self._settings
+        drawn = self.samples(forecast, growth, first_step)
+        kept = reduce(
+            self._points(drawn, forecast),
+            drawn.probabilities,
+            settings.scenarios,
+            settings.reduction,
+            settings.radius,
+        )
+        values = forecast + np.tensordot(kept.mixtures, drawn.values - forecast, 1)
+        return Futures(values, kept.probabilities, kept.distance)
+
+    def samples(self, forecast: Floats, growth: Floats, first_step: int = 0) -> Futures:
+        """All futures, before their reduction."""
+        count, levels = self._settings.samples, len(INTERVAL_SCORES)
+        if self._settings.sampling == "five_intervals" and levels ** len(self.errors) <= count:
+            tree = np.array(list(product(range(levels), repeat=len(self.errors))))
+            scores = [np.outer(INTERVAL_SCORES[each], np.ones(len(growth))) for each in tree.T]
+            probabilities = INTERVAL_PROBABILITIES[tree].prod(axis=1)
+            return Futures(self._values(scores, forecast, growth), probabilities)
+        return self._draw(forecast, growth, count, first_step, _Stream.PLANNING)
+
+    def unseen(self, forecast: Floats, growth: Floats, count: int) -> Futures:
+        """Equally likely futures, drawn independently of those that are planned for."""
+        return self._draw(forecast, growth, count, 0, _Stream.TESTING)
+
+    def _draw(
+        self, forecast: Floats, growth: Floats, count: int, first_step: int, stream: _Stream
+    ) -> Futures:
+        scores = []
+        for error in self.errors:
+            name = int.from_bytes(hashlib.sha256(error.name.encode()).digest()[:8])
+            random = np.random.default_rng([self._seed, name, stream, first_step])
+            shocks = random.normal(size=(count, len(growth)))
+            if self._settings.sampling == "five_intervals":
+                levels = INTERVAL_SCORES[np.searchsorted(INTERVAL_EDGES, shocks[:, 0])]
+                scores.append(np.outer(levels, np.ones(len(growth))))
+            else:
+                correlation = math.exp(-self._step_h / error.correlation_h)
+                scores.append(distributions.correlated(shocks, correlation))
+        return Futures(self._values(scores, forecast, growth), np.full(count, 1 / count))
+
+    def _values(self, scores: list[Floats], forecast: Floats, growth: Floats) -> Floats:
+        values = np.tile(forecast, (len(scores[0]), 1, 1))
+        for error, own in zip(self.errors, scores, strict=True):
+            mean = forecast[error.row]
+            deviation = growth * _deviation(error, mean)
+            if error.distribution == "weibull":
+                drawn = distributions.weibull(own, mean, deviation)
+            elif error.distribution == "beta":
+                drawn = distributions.beta(own, mean, deviation, error.highest)
+            else:
+                drawn = mean + deviation * own
+            limits = np.minimum(error.lowest, mean), np.maximum(error.highest, mean)
+            values[:, error.row] = np.clip(drawn, *limits)
+        return values
+
+    def _points(self, drawn: Futures, forecast: Floats) -> Floats:
+        """Scaled so that a distance is a root mean square, in each series' own deviation."""
+        rows = [error.row for error in self.errors]
+        deviations = np.array([_deviation(error, forecast[error.row]) for error in self.errors])
+        scales = np.linalg.norm(deviations, axis=1, keepdims=True) * math.sqrt(len(rows))
+        points = (drawn.values[:, rows] - forecast[rows]) / np.where(scales > 0, scales, 1)
+        return np.asarray(points.reshape(len(points), -1))
+
+
+def _deviation(error: SeriesError, mean: Floats) -> Floats:
+    return error.relative_error * np.abs(mean) + error.absolute_error
