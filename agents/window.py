@@ -21,8 +21,10 @@ class Window(NamedTuple):
     """The row of each varying value, by the value's `id`."""
     in_service: Mapping[str, Floats] = MappingProxyType({})
     """For each part with an outage, the share of it that works in each step."""
-    scenarios: tuple[tuple[float, Floats], ...] = ()
-    """Probabilities and signals around a forecast, if the controller plans for them."""
+    scenarios: tuple[tuple[float, "Window"], ...] = ()
+    """Around a forecast, with their probabilities, if the controller plans for them."""
+    mileage: Mapping[str, Floats] | None = None
+    """In a scenario: by fleet, what trips that end in each step use, as a share of the usual."""
 
     @property
     def length(self) -> int:
@@ -47,5 +49,5 @@ class View:
 
     def of(self, window: Window) -> Window:
         signals = window.signals.take(self._taken, axis=0)
-        scenarios = tuple((p, each.take(self._taken, axis=0)) for p, each in window.scenarios)
-        return Window(window.grid, window.first_step, window.steps, signals, self.rows, scenarios)
+        scenarios = tuple((share, self.of(each)) for share, each in window.scenarios)
+        return Window(*window[:3], signals, self.rows, scenarios, window.mileage)

@@ -26,6 +26,7 @@ from cosim.pyomo_model import window_model
 from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
 from cosim.verification import verify
+from cosim.studies.risk import risk
 from networks.graph import build_graph
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
@@ -76,6 +77,7 @@ __all__ = [
     "read_result",
     "read_study",
     "register",
+    "risk",
     "run",
     "verify",
     "window_model",

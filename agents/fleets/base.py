@@ -30,14 +30,19 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
         self.step_s = grid.step.total_seconds()
         self.ports: dict[str, FleetPort] = {}
         self._figures: dict[str, Figures] | None = None
+        self._expected: dict[bytes, dict[str, Figures]] = {}
         self._flows: list[tuple[int, Indices, Floats]] = []
 
     def figures_at(self, hub: str, window: Window) -> Figures:
         """What was measured while a step is executed, and what is expected otherwise."""
-        if self._figures is None:
+        if self._figures is not None:
+            return self._figures[hub]
+        use = window.mileage.get(self.name) if window.mileage else None
+        if (key := b"" if use is None else use.tobytes()) not in self._expected:
             steps = window.first_step + np.arange(window.length + 1, dtype=np.float64)
-            self._figures = self._expect(steps * self.step_s)
-        return self._figures[hub]
+            use = np.ones(window.length) if use is None else use
+            self._expected[key] = self._expect(steps * self.step_s, use)
+        return self._expected[key][hub]
 
     def measure(self, step: int, hubs: Hubs) -> None:
         """Meet the step that has just ended. A plan that does not fit it is off track."""
@@ -52,7 +57,7 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
     def settle(self, step: int, hubs: Hubs) -> None:
         """Share what the hubs executed among the vehicles."""
         self._settle(step, hubs)
-        self._figures = None
+        self._figures, self._expected = None, {}
 
     def figures(self) -> dict[str, float]:
         """For the summary."""
@@ -61,8 +66,11 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
     def tables(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
 
-    def _expect(self, edges_s: Floats) -> dict[str, Figures]:
-        """By hub, for the steps between `edges_s`, from what has happened up to the first."""
+    def _expect(self, edges_s: Floats, use: Floats) -> dict[str, Figures]:
+        """By hub, for the steps between `edges_s`, from what has happened up to the first.
+
+        `use` multiplies the trips that end in each step.
+        """
         raise NotImplementedError
 
     def _measure(self, start_s: float, end_s: float) -> dict[str, Figures]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import simpy
 
+from agents.controllers import ModelPredictive
 from agents.fleets import limits
 from agents.fleets.base import NOTICEABLE, FleetAgent, Hubs, Process, overlap_s
 from agents.fleets.charge_log import ChargeLog
@@ -41,9 +42,8 @@ class ElectricAgent(FleetAgent):
         else:
             self._stays = stays = session_stays(keys, inputs.sessions[name])
         self.log = ChargeLog.before(stays)
-        planned = (
-            keys.charging != "uncontrolled" and inputs.scenario.control.controller.type == "mpc"
-        )
+        follows_plans = isinstance(inputs.scenario.control.controller, ModelPredictive)
+        planned = keys.charging != "uncontrolled" and follows_plans
         for hub in hubs:
             source = partial(self.figures_at, hub)
             if planned:
@@ -75,7 +75,7 @@ class ElectricAgent(FleetAgent):
                 event
             ]
 
-    def _expect(self, edges_s: Floats) -> dict[str, Figures]:
+    def _expect(self, edges_s: Floats, use: Floats) -> dict[str, Figures]:
         stays, log, now_s = self._stays, self.log, edges_s[0]
         arrived = log.arrived_s <= now_s
         rows = np.flatnonzero((arrived | (stays.expected_arrival_s < edges_s[-1])) & ~log.closed)
@@ -83,7 +83,8 @@ class ElectricAgent(FleetAgent):
         # A vehicle that is overdue to come is expected now, and one overdue to go after this step.
         ends_s = np.where(arrived & (ends_s <= now_s), edges_s[1], ends_s)
         begins_s = np.where(arrived, now_s, stays.expected_arrival_s[rows])
-        trip_kwh = np.where(arrived, stays.trip_kwh[rows], stays.expected_trip_kwh[rows])
+        trip_kwh = stays.expected_trip_kwh[rows] * use[edges_s[1:-1].searchsorted(begins_s, 'right')]
+        trip_kwh = np.where(arrived, stays.trip_kwh[rows], trip_kwh)
         hours = overlap_s(begins_s, ends_s, edges_s) / 3600
         plugged = self._plugged(rows, hours, trip_kwh, log.goal_kwh, edges_s)
         # Energy has no worth beyond the window, so a plan would sell off a long stay's battery.

@@ -107,7 +107,7 @@ class HydrogenAgent(FleetAgent):
     def _service_s(self, mass_kg: float) -> float:
         return self._handling_s + mass_kg / self._kg_per_s
 
-    def _expect(self, edges_s: Floats) -> dict[str, Figures]:
+    def _expect(self, edges_s: Floats, use: Floats) -> dict[str, Figures]:
         """Plays the queue forward with the expected arrivals and trips."""
         log, now_s, tank_kg = self.log, edges_s[0], self.log.tank_kg.copy()
         busy = np.flatnonzero(log.filled_until_s > now_s)
@@ -120,7 +120,8 @@ class HydrogenAgent(FleetAgent):
         for at_s, visit in sorted(zip(times_s.tolist(), rows.tolist(), strict=True)):
             vehicle = self._vehicle[visit]
             if not here[visit]:
-                tank_kg[vehicle] = max(tank_kg[vehicle] - self._keys.trip_kg, 0)
+                trip_kg = self._keys.trip_kg * use[edges_s[1:-1].searchsorted(at_s, 'right')]
+                tank_kg[vehicle] = max(tank_kg[vehicle] - trip_kg, 0)
             wanted_kg = self._wanted_kg(tank_kg[vehicle])
             if wanted_kg and free_s[0] - at_s < self._patience_s:
                 ends_s.append(max(at_s, free_s[0]) + self._service_s(wanted_kg))

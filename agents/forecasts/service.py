@@ -10,7 +10,7 @@ from scenarios.inputs import Inputs
 from scenarios.problems import InputError, KeyPath, Problem
 from scenarios.registry import ForecastSpec
 from scenarios.timegrid import Floats
-from scenarios.uncertainty.errors import series_errors, series_meant
+from scenarios.uncertainty.errors import mileage_rows, series_errors, series_meant
 
 _PATH: KeyPath = ("control", "forecast")
 
@@ -58,7 +58,7 @@ class ForecastService:
         rows = self._inputs.signal_rows
         return Window(grid, first_step, steps, self._padded(signals), rows, scenarios)
 
-    def _scenarios(self, first_step: int, steps: int) -> tuple[tuple[float, Floats], ...]:
+    def _scenarios(self, first_step: int, steps: int) -> tuple[tuple[float, Window], ...]:
         if self._sampler is None:
             return ()
         inputs, age = self._inputs, first_step - self._issued.start
@@ -68,14 +68,21 @@ class ForecastService:
         spare = inputs.scenario.uncertainty.scenarios - len(kept.values)
         shares = kept.probabilities.tolist()
         shares[0] /= 1 + spare
-        return tuple(
-            (shares[at], self._padded(inputs.signals(kept.values[at])))
-            for at in [0] * spare + list(range(len(shares)))
-        )
+        windows = [
+            scenario_window(inputs, first_step, steps, self._padded(each)) for each in kept.values
+        ]
+        return tuple((shares[at], windows[at]) for at in [0] * spare + list(range(len(shares))))
 
-    def _padded(self, signals: Floats) -> Floats:
-        missing = self._length - signals.shape[1]
-        return np.pad(signals, ((0, 0), (0, missing)), mode="edge") if missing else signals
+    def _padded(self, values: Floats) -> Floats:
+        missing = self._length - values.shape[1]
+        return np.pad(values, ((0, 0), (0, missing)), mode="edge") if missing else values
+
+
+def scenario_window(inputs: Inputs, first_step: int, steps: int, values: Floats) -> Window:
+    """From one of a sampler's futures."""
+    mileage = {fleet: values[row] for fleet, row in mileage_rows(inputs).items()}
+    signals = inputs.signals(values)
+    return Window(inputs.grid, first_step, steps, signals, inputs.signal_rows, (), mileage)
 
 
 def _start_methods(inputs: Inputs) -> list[Predict]:

@@ -72,10 +72,10 @@ class HedgingOptimizer(Optimizer):
         self._probabilities: Floats
 
     def numbers(self, window: Window, state: Mapping[str, State]) -> Numbers:
-        probabilities, signals = zip(*window.scenarios, strict=True)
+        probabilities, scenarios = zip(*window.scenarios, strict=True)
         self._probabilities = np.array(probabilities)
         one = super().numbers
-        copies = [one(window._replace(signals=each), state) for each in signals]
+        copies = [one(each, state) for each in scenarios]
         booked, rows = len(self._booked), len(self._booked) * len(copies)
         bookings = Numbers(
             np.full(booked, _BOOKING_PRICE_PER_KW),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.fleets import Routine
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, KeyPath, Problem, dotted, suggest
 from scenarios.sources import Series
@@ -20,13 +21,21 @@ class SeriesError(NamedTuple):
 
     name: str
     row: int
-    """Its place in `inputs.series`."""
+    """Its place in `inputs.series`, or one of `mileage_rows`."""
     distribution: str
     relative_error: float
     absolute_error: float
     correlation_h: float
     lowest: float
     highest: float
+    is_forecast: bool = True
+    """So its error shrinks as a step nears. That of a trip stays until the trip is over."""
+
+
+def mileage_rows(inputs: Inputs) -> dict[str, int]:
+    """After the series, a future has a row for each fleet that drives: its trips' use over usual."""
+    fleets = [name for name, keys in inputs.scenario.fleets.items() if isinstance(keys, Routine)]
+    return {name: row for row, name in enumerate(fleets, len(inputs.series))}
 
 
 def series_errors(inputs: Inputs) -> list[SeriesError]:
@@ -55,6 +64,16 @@ def series_errors(inputs: Inputs) -> list[SeriesError]:
         if layers and (error.relative_error or error.absolute_error):
             errors.append(_filled_in(error, series, row))
             problems += _misfits(errors[-1], series, readers[series.name])
+    for name, row in mileage_rows(inputs).items():
+        fleet = inputs.scenario.fleets[name]
+        assert isinstance(fleet, Routine)
+        # Vehicles err independently, so this is the deviation of their mean.
+        own = ForecastError(relative_error=fleet.trip_deviation / math.sqrt(fleet.vehicles))
+        error = settings.mileage.over(own.over(UNLESS_SET))
+        if error.relative_error or error.absolute_error:
+            usual = Series(f"fleets.{name}.mileage", "", np.ones(1), 0)
+            errors.append(_filled_in(error, usual, row)._replace(is_forecast=False))
+            problems += _misfits(errors[-1], usual, [])
     if problems:
         raise InputError(*problems)
     return errors

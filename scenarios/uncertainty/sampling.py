@@ -17,13 +17,13 @@ from scenarios.uncertainty.distributions import (
     INTERVAL_PROBABILITIES,
     INTERVAL_SCORES,
 )
-from scenarios.uncertainty.errors import SeriesError, series_errors
+from scenarios.uncertainty.errors import SeriesError, mileage_rows, series_errors
 from scenarios.uncertainty.reduction import reduce
 
 
 class Futures(NamedTuple):
     values: Floats
-    """By future, series and step."""
+    """By future, series and step. The series are followed by `mileage_rows`."""
     probabilities: Floats
     distance: float = 0.0
     """From the samples that they stand for, in standard deviations."""
@@ -43,6 +43,7 @@ class Sampler:
         self._settings = inputs.scenario.uncertainty
         self._seed = inputs.scenario.seed
         self._step_h = inputs.grid.step_h
+        self._fleets = len(mileage_rows(inputs))
         self.errors = series_errors(inputs)
         if not self.errors:
             fix = (
@@ -55,6 +56,7 @@ class Sampler:
         """The few futures to plan for."""
         settings = self._settings
         drawn = self.samples(forecast, growth, first_step)
+        forecast = self._with_mileage(forecast)
         kept = reduce(
             self._points(drawn, forecast),
             drawn.probabilities,
@@ -96,10 +98,11 @@ class Sampler:
         return Futures(self._values(scores, forecast, growth), np.full(count, 1 / count))
 
     def _values(self, scores: list[Floats], forecast: Floats, growth: Floats) -> Floats:
+        forecast = self._with_mileage(forecast)
         values = np.tile(forecast, (len(scores[0]), 1, 1))
         for error, own in zip(self.errors, scores, strict=True):
             mean = forecast[error.row]
-            deviation = growth * _deviation(error, mean)
+            deviation = (growth if error.is_forecast else np.sign(growth)) * _deviation(error, mean)
             if error.distribution == "weibull":
                 drawn = distributions.weibull(own, mean, deviation)
             elif error.distribution == "beta":
@@ -109,6 +112,9 @@ class Sampler:
             limits = np.minimum(error.lowest, mean), np.maximum(error.highest, mean)
             values[:, error.row] = np.clip(drawn, *limits)
         return values
+
+    def _with_mileage(self, forecast: Floats) -> Floats:
+        return np.vstack([forecast, np.ones((self._fleets, forecast.shape[1]))])
 
     def _points(self, drawn: Futures, forecast: Floats) -> Floats:
         """Scaled so that a distance is a root mean square, in each series' own deviation."""

@@ -57,6 +57,8 @@ class Uncertainty(Spec):
     """For every `power_kw`. Default: normal, 10 %."""
     price: ForecastError = ForecastError()
     """For every `buy_price` and `sell_price`. Default: normal, 10 %."""
+    mileage: ForecastError = ForecastError()
+    """For all trips of a fleet together. Default: normal, `trip_deviation / sqrt(vehicles)`."""
     series: dict[str, ForecastError] = {}
     """For single series of any kind, by TABLE.COLUMN or by the key path of a written value."""
 

@@ -74,7 +74,8 @@ def trace_frontier(
     def best(beta: float) -> Plan:
         def score(plan: Plan) -> tuple[float, float]:
             costs = costs_of(plan.planned)
-            return round(objective(costs, probabilities, alpha, beta), 8), probabilities @ costs
+            mean = float(probabilities @ costs)
+            return round(objective(costs, probabilities, alpha, beta), 8), mean
 
         rivals = (each for each in plans if as_sound(each.planned, solved[beta].planned))
         return min((solved[beta], *rivals), key=score)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.forecasts.service import scenario_window
 from agents.hub import contradiction
 from agents.optimization.stages import first_stage
 from agents.solving.discrete import Solving
@@ -68,15 +69,13 @@ class RiskProgram:
         self.decisions = list(found.values())
         self._shared = np.array(list(found), dtype=np.intp)
         self._agreed = np.unique(np.concatenate(agreed))
-        self._held = np.flatnonzero([each.held for each in self.decisions])
+        self._held = np.flatnonzero([bool(each.held) for each in self.decisions])
         self._stacked: dict[tuple[int, bool], tuple[TwoStage, RankedSolver]] = {}
         self._window: Window
 
     def future(self, series: Floats) -> Numbers:
         """For one value of each series in each step."""
-        inputs = self._inputs
-        window = Window(inputs.grid, 0, series.shape[1], inputs.signals(series), inputs.signal_rows)
-        self._window = window
+        self._window = window = scenario_window(self._inputs, 0, series.shape[1], series)
         for hub in self._hubs:
             hub.observe(window)
         return self._joint.numbers([hub.problem() for hub in self._hubs], window)
