@@ -25,8 +25,8 @@ from cosim.loading import load
 from cosim.pyomo_model import window_model
 from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
-from cosim.verification import verify
 from cosim.studies.risk import risk
+from cosim.verification import verify
 from networks.graph import build_graph
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem

@@ -83,7 +83,9 @@ class ElectricAgent(FleetAgent):
         # A vehicle that is overdue to come is expected now, and one overdue to go after this step.
         ends_s = np.where(arrived & (ends_s <= now_s), edges_s[1], ends_s)
         begins_s = np.where(arrived, now_s, stays.expected_arrival_s[rows])
-        trip_kwh = stays.expected_trip_kwh[rows] * use[edges_s[1:-1].searchsorted(begins_s, 'right')]
+        trip_kwh = (
+            stays.expected_trip_kwh[rows] * use[edges_s[1:-1].searchsorted(begins_s, "right")]
+        )
         trip_kwh = np.where(arrived, stays.trip_kwh[rows], trip_kwh)
         hours = overlap_s(begins_s, ends_s, edges_s) / 3600
         plugged = self._plugged(rows, hours, trip_kwh, log.goal_kwh, edges_s)

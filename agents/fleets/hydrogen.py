@@ -120,7 +120,7 @@ class HydrogenAgent(FleetAgent):
         for at_s, visit in sorted(zip(times_s.tolist(), rows.tolist(), strict=True)):
             vehicle = self._vehicle[visit]
             if not here[visit]:
-                trip_kg = self._keys.trip_kg * use[edges_s[1:-1].searchsorted(at_s, 'right')]
+                trip_kg = self._keys.trip_kg * use[edges_s[1:-1].searchsorted(at_s, "right")]
                 tank_kg[vehicle] = max(tank_kg[vehicle] - trip_kg, 0)
             wanted_kg = self._wanted_kg(tank_kg[vehicle])
             if wanted_kg and free_s[0] - at_s < self._patience_s:

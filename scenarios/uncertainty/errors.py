@@ -33,7 +33,7 @@ class SeriesError(NamedTuple):
 
 
 def mileage_rows(inputs: Inputs) -> dict[str, int]:
-    """After the series, a future has a row for each fleet that drives: its trips' use over usual."""
+    """After the series, a future has a row for each fleet: what its trips use, over the usual."""
     fleets = [name for name, keys in inputs.scenario.fleets.items() if isinstance(keys, Routine)]
     return {name: row for row, name in enumerate(fleets, len(inputs.series))}
 
