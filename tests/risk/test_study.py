@@ -182,6 +182,14 @@ def test_the_command_saves_its_tables(tmp_path):
     assert "beta 'half' is not a number" in command("risk", file, "--beta", "half").stderr
 
 
+def test_penalties_are_weighed_and_said_to_be_in_the_costs():
+    data = stock_up() | {"planning": {"penalty_per_kg": {"co2": 0.5}}}
+    data["upstream"] = grid([0.1, 1], emissions_kg_per_kwh={"co2": 0.4})
+    study = cosim.risk(data, betas=[0], out_of_sample=0)
+    assert study.table.wait_and_see[0] == pytest.approx(100 * (0.1 + 0.5 * 0.4))
+    assert "includes the penalties" in study.summary["warnings"][0]
+
+
 def test_progress_rises_to_its_total():
     calls = []
     cosim.risk(insure("store"), out_of_sample=3, progress=lambda *call: calls.append(call))

@@ -104,6 +104,7 @@ def risk(
         "largest_gap": solving.largest_gap,
         "warnings": [
             *base.warnings,
+            *warnings.penalties(base.scenario.planning),
             *warnings.doubts(found["frontier"], solving),
             *warnings.shortages(found["outcomes"]),
         ],

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from agents.solving.discrete import Solving
+from scenarios.planning import Planning
 
 _GIVEN_UP = {
     "plan_broken": "cannot be kept",
@@ -28,6 +29,14 @@ def shortages(outcomes: pd.DataFrame) -> Iterator[str]:
                     f"{hit['scenario'].nunique()} of {rows['scenario'].nunique()} {sample} "
                     "scenarios."
                 )
+
+
+def penalties(planning: Planning) -> Iterator[str]:
+    if planning != Planning():
+        yield (
+            "Every cost here includes the penalties under `planning`, which nobody pays. "
+            "Remove that section for money alone."
+        )
 
 
 def doubts(frontier: pd.DataFrame, solving: Solving) -> Iterator[str]:
