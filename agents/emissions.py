@@ -50,7 +50,7 @@ def _account_for(block: Block, name: str, pollutant: Pollutant) -> None:
         return
     emitted = block.variable(f"emitted_kg:{name}", lower=None)
     block.constraint(f"emitted:{name}", lambda t: emitted[t] == mass_kg[t])
-    allowed = block.variable(_allowance(name))
+    allowed = block.variable(allowance(name))
     owed = block.variable(f"owed_kg:{name}", lower=None)
     block.constraint(
         f"owed:{name}",
@@ -61,7 +61,7 @@ def _account_for(block: Block, name: str, pollutant: Pollutant) -> None:
     block.constraint(f"pace:{name}", lambda t: is_last[t] * owed[t] <= over[t])
 
 
-def _allowance(pollutant: str) -> str:
+def allowance(pollutant: str) -> str:
     return f"allowed_kg_per_h:{pollutant}"
 
 
@@ -96,6 +96,6 @@ def emission_caps(
             weights = {hub: each.shares.get(hub, 0.0) if each.shares else 1.0 for hub in everyone}
             total = sum(weights.values())
             budgets_kg = {h: each.cap_kg * w / total for h, w in weights.items() if h in present}
-            key, unlimited = (EMISSIONS, _allowance(name)), dict.fromkeys(budgets_kg)
+            key, unlimited = (EMISSIONS, allowance(name)), dict.fromkeys(budgets_kg)
             caps.append(EmissionCap(key, each.cap_kg, unlimited, name, budgets_kg, present))
     return caps

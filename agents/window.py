@@ -50,4 +50,4 @@ class View:
     def of(self, window: Window) -> Window:
         signals = window.signals.take(self._taken, axis=0)
         scenarios = tuple((share, self.of(each)) for share, each in window.scenarios)
-        return Window(*window[:3], signals, self.rows, scenarios, window.mileage)
+        return Window(*window[:3], signals, self.rows, scenarios=scenarios, mileage=window.mileage)

@@ -56,7 +56,7 @@ class ForecastService:
         signals = self._signals[:, first_step - self._issued.start :][:, :steps]
         scenarios = self._scenarios(first_step, steps)
         rows = self._inputs.signal_rows
-        return Window(grid, first_step, steps, self._padded(signals), rows, scenarios)
+        return Window(grid, first_step, steps, self._padded(signals), rows, scenarios=scenarios)
 
     def _scenarios(self, first_step: int, steps: int) -> tuple[tuple[float, Window], ...]:
         if self._sampler is None:
@@ -82,7 +82,7 @@ def scenario_window(inputs: Inputs, first_step: int, steps: int, values: Floats)
     """From one of a sampler's futures."""
     mileage = {fleet: values[row] for fleet, row in mileage_rows(inputs).items()}
     signals = inputs.signals(values)
-    return Window(inputs.grid, first_step, steps, signals, inputs.signal_rows, (), mileage)
+    return Window(inputs.grid, first_step, steps, signals, inputs.signal_rows, mileage=mileage)
 
 
 def _start_methods(inputs: Inputs) -> list[Predict]:

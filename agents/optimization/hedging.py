@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from agents.emissions import allowance
 from agents.optimization.layout import Key, Layout, State
 from agents.optimization.optimizer import Optimizer, Setup
 from agents.optimization.stages import first_stage
@@ -12,6 +13,7 @@ from agents.ports import EXPORT, IMPORT, UpstreamPort
 from agents.solving.program import NO_INDICES, Numbers, Rank, Structure
 from agents.solving.two_stage import TwoStage
 from agents.window import Window
+from scenarios.schema import EMISSIONS
 from scenarios.timegrid import Floats
 
 # Only so that a hub books no more than it needs. It is never paid.
@@ -31,7 +33,7 @@ class _BookedLayout(Layout):
 class HedgingOptimizer(Optimizer):
     """The CVaR is that of this hub's own cost.
 
-    Of a shared upstream limit, the hub books the most that it draws in any scenario. So the
+    Of a shared limit or emission cap, the hub books the most that it draws in any scenario. So the
     strategies need agree on only one number a step, and the limit holds in every scenario.
     """
 
@@ -53,6 +55,8 @@ class HedgingOptimizer(Optimizer):
             for way in (IMPORT, EXPORT)
             if getattr(part.network, f"max_{way}") is not None and (name, way) in layout.place
         ]
+        capped = (name for name, each in scenario.emissions.items() if each.cap_kg is not None)
+        keys += [(EMISSIONS, allowance(name)) for name in capped if EMISSIONS in setup.parts]
         every, steps = np.arange(self.model.structure.columns), layout.steps
         self._drawn = np.concatenate([NO_INDICES, *(every[layout.columns(key)] for key in keys)])
         first, rows = self._stages.structure.columns, np.arange(count * len(self._drawn))
@@ -75,7 +79,7 @@ class HedgingOptimizer(Optimizer):
         probabilities, scenarios = zip(*window.scenarios, strict=True)
         self._probabilities = np.array(probabilities)
         one = super().numbers
-        copies = [one(each, state) for each in scenarios]
+        copies = [one(each._replace(in_service=window.in_service), state) for each in scenarios]
         booked, rows = len(self._booked), len(self._booked) * len(copies)
         bookings = Numbers(
             np.full(booked, _BOOKING_PRICE_PER_KW),

@@ -56,6 +56,20 @@ def test_cvar_is_each_hubs_own(strategy, tmp_path):
     assert stocked == pytest.approx([0, 100], abs=1e-4)
 
 
+def test_an_emission_cap_holds_in_the_worst_scenario():
+    data = stock_up() | {"emissions": {"co2": {"cap_kg": 100}}}
+    data["upstream"] = grid([0.11, 0.1], emissions_kg_per_kwh={"co2": [0, 1]})
+    data["uncertainty"]["scenarios"] = 5
+    assert -flow(cosim.run(hedging(data)), "battery")[0] == pytest.approx(2.5 * DEVIATION_KW)
+
+
+def test_a_foreseen_outage_is_part_of_every_scenario():
+    outage = {"of": "upstream.grid", "start": "2023-03-06T01:00", "duration": "1h"}
+    data = stock_up() | {"upstream": grid([0.11, 0.1]), "outages": [outage]}
+    stocked_kwh = -flow(cosim.run(hedging(data)), "battery")[0]
+    assert stocked_kwh == pytest.approx(100 + 2.5 * DEVIATION_KW)
+
+
 def test_the_plant_runs_on_the_truth_and_not_on_a_scenario():
     data = one_hub({"load": demand([50, 70, 90])}, grid(0.1), duration="3h")
     data["uncertainty"] = {"samples": 3, "scenarios": 2}
