@@ -22,6 +22,8 @@ _STATUS = highspy.HighsModelStatus
 _CONCLUSIVE = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded)
 _ERROR = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_USUAL = {"presolve": "off", "solver": "choose"}
+_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})
 
 # After a dive, a small or loose search spends most of its time on these and gains nothing by them.
 _QUICK_SEARCH = {
@@ -64,11 +66,15 @@ class HighsSession:
         highs = self._highs
         status = _run(highs)
         if cold:
-            _checked(highs.setOptionValue("presolve", "off"))
-        # Presolve can misjudge feasibility, and a stale basis can stall.
-        if status != _STATUS.kOptimal and (cold or status not in _CONCLUSIVE):
+            _set_options(highs, _USUAL)
+        # Presolve can misjudge feasibility, and on a degenerate program one method can stall.
+        for attempt, options in enumerate(_RETRIES):
+            if status == _STATUS.kOptimal or (status in _CONCLUSIVE and (attempt or not cold)):
+                break
             _checked(highs.clearSolver())
+            _set_options(highs, options)
             status = _run(highs)
+            _set_options(highs, _USUAL)
         if status == _STATUS.kOptimal:
             values, objective = _solution(highs)
             return Solution(values[self._ring.columns], objective)
@@ -154,6 +160,11 @@ def _load(structure: Structure, numbers: Numbers, integer: bool) -> Any:
         )
     )
     return highs
+
+
+def _set_options(highs: Any, options: dict[str, str]) -> None:
+    for name, value in options.items():
+        _checked(highs.setOptionValue(name, value))
 
 
 def _run(highs: Any) -> Any:

@@ -129,6 +129,12 @@ class Bargain:
                 f"Alone, the hubs would leave {costs.unserved_alone_kwh:,.1f} kWh unserved, so the "
                 "settlement depends on value_of_lost_load."
             )
+        for name, fleet in self._district.inputs.scenario.fleets.items():
+            if len(set(fleet.hubs)) > 1:
+                warnings.append(
+                    f"The fleet '{name}' carries energy between hubs, which coalitions' costs "
+                    "leave out: outside a coalition, its vehicles charge at no member's cost."
+                )
         if costs.troubled_runs:
             warnings.append(
                 f"{costs.troubled_runs} coalition runs had unconverged or fallback windows."
