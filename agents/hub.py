@@ -135,7 +135,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 self.outages, range(truth.first_step, truth.first_step + 1)
             )
         if self.policy is not None:
-            set_points = self.policy(Observation(self.state, present))
+            set_points = self.policy(Observation(self.state, present, self.parts))
             self._commanded = self.plant.commanded_targets(set_points)
             self.intended = np.zeros(len(layout.variables))
             return

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, ClassVar
 
-from agents.devices.base import Device
+from agents.devices.base import Device, Part
 from agents.optimization.layout import State
+from agents.ports import UpstreamPort
 from agents.window import Window
 from scenarios.registry import ControllerSpec
 from scenarios.values import Value
@@ -24,6 +26,7 @@ class Observation:
     state: Mapping[str, State]
     """Each device's state at the step's start."""
     _present: Window
+    _parts: Mapping[str, Part] = field(default_factory=dict)
 
     @property
     def time(self) -> datetime:
@@ -41,6 +44,12 @@ class Observation:
     def value(self, value: Value | None) -> float:
         """The present value of one of the hub's keys, such as a demand's `power_kw`."""
         return float(self._present.values(value)[0])
+
+    def buy_price(self, carrier: str) -> float:
+        """The lowest present `buy_price` of the hub's networks for a carrier; infinite if none."""
+        networks = (each.network for each in self._parts.values() if isinstance(each, UpstreamPort))
+        prices = (self.value(each.buy_price) for each in networks if each.carrier == carrier)
+        return min(prices, default=math.inf)
 
 
 SetPoints = Mapping[str, Mapping[str, float]]

@@ -9,14 +9,25 @@ from agents.controllers.base import Controller, Observation, Policy, SetPoints
 from agents.devices import Demand, Device, RenewableSource, Store
 from agents.solving.program import NEGLIGIBLE
 from scenarios.registry import register
+from scenarios.spec import Name, Number, Share
 
 
 @register("rule_based")
 class RuleBased(Controller):
     """Sets the stores by rule. The plant then meets the present demand at least cost."""
 
+    charge_below_price: Number | None = None
+    """While the hub can buy at this price or less, stores charge as fast as they can."""
+    discharge_above_price: Number | None = None
+    """While the hub can buy for less than this, stores do not discharge."""
+    priced_carrier: Name = "electricity"
+    """The carrier whose `buy_price` and stores the two thresholds are for."""
+    reserve_share: Share = 0.0
+    """Of the range between each store's lowest and highest level. It is filled at once, and used
+    only in a shortage."""
+
     def start(self, devices: Mapping[str, Device]) -> Policy:
-        return lambda now: {**_set_stores(devices, now), **_set_shifts(devices, now)}
+        return lambda now: {**_set_stores(self, devices, now), **_set_shifts(devices, now)}
 
 
 def _set_shifts(devices: Mapping[str, Device], now: Observation) -> SetPoints:
@@ -28,25 +39,38 @@ def _set_shifts(devices: Mapping[str, Device], now: Observation) -> SetPoints:
     }
 
 
-def _set_stores(devices: Mapping[str, Device], now: Observation) -> SetPoints:
+def _set_stores(rule: RuleBased, devices: Mapping[str, Device], now: Observation) -> SetPoints:
     surplus_kw: dict[str, float] = defaultdict(float)
-    generated = set()
+    refilled = set()
     for device in devices.values():
         if isinstance(device, RenewableSource):
             available_kw = device.available(lambda value: np.array([now.value(value)]))
             surplus_kw[device.carrier] += float(available_kw[0])
-            generated.add(device.carrier)
+            refilled.add(device.carrier)
         elif isinstance(device, Demand):
             surplus_kw[device.carrier] -= now.value(device.power_kw)
+    price = now.buy_price(rule.priced_carrier)
+    is_cheap = rule.charge_below_price is not None and price <= rule.charge_below_price
+    is_dear = rule.discharge_above_price is None or price >= rule.discharge_above_price
+    if rule.charge_below_price is not None and np.isfinite(price):
+        refilled.add(rule.priced_carrier)
     set_points = {}
     for name, store in devices.items():
         if isinstance(store, Store):
-            # With nothing to refill it for free, a store only holds its level.
-            cycles = store.carrier in generated
+            # With nothing to refill it cheaply, a store only holds its level.
+            cycles = store.carrier in refilled
             wanted_kwh = _reserve_kwh(store, now) if cycles else store.levels.end_kwh
-            floor_kwh = max(wanted_kwh, store.levels.lowest_kwh)
+            lowest_kwh, highest_kwh, _, _ = store.levels
+            floor_kwh = max(
+                wanted_kwh, lowest_kwh + rule.reserve_share * (highest_kwh - lowest_kwh)
+            )
+            offered_kw = surplus_kw[store.carrier]
+            if store.carrier == rule.priced_carrier and is_cheap:
+                offered_kw = np.inf
+            elif store.carrier == rule.priced_carrier and not is_dear:
+                offered_kw = max(offered_kw, 0.0)
             level_kwh = now.state[name]["level_kwh"]
-            power_kw = _charge_kw(store, level_kwh, floor_kwh, surplus_kw[store.carrier], now)
+            power_kw = _charge_kw(store, level_kwh, floor_kwh, offered_kw, now)
             surplus_kw[store.carrier] -= power_kw
             set_points[name] = {"charge_kw": max(power_kw, 0), "discharge_kw": max(-power_kw, 0)}
     return set_points
