@@ -26,6 +26,9 @@ from cosim.pyomo_model import window_model
 from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
 from cosim.studies.risk import risk
+from cosim.studies.sizing.study import size
+from cosim.studies.tuning.fuel_cell import tune_fuel_cell
+from cosim.studies.tuning.policy import tune
 from cosim.verification import verify
 from networks.graph import build_graph
 from scenarios.inputs import Inputs
@@ -79,6 +82,9 @@ __all__ = [
     "register",
     "risk",
     "run",
+    "size",
+    "tune",
+    "tune_fuel_cell",
     "verify",
     "window_model",
 ]

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from cosim.cli import compare, risk, runs, series, verify
+from cosim.cli import compare, risk, runs, series, size, tune, verify
 from scenarios.problems import InputError
 
 BAD_INPUT = 2
@@ -18,7 +18,16 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (runs.run, runs.check, compare.compare, risk.risk, series.series, verify.verify):
+for command in (
+    runs.run,
+    runs.check,
+    compare.compare,
+    risk.risk,
+    tune.tune,
+    size.size,
+    series.series,
+    verify.verify,
+):
     app.command()(command)
 
 

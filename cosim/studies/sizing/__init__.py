@@ -1,0 +1,1 @@
+"""Capacities and numbers of units at the least annual cost."""

@@ -1,0 +1,56 @@
+"""A period that follows itself: stores and on/off states begin it as they end it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from agents.devices import Conversion, Store
+from agents.optimization.layout import Key
+from agents.solving.program import NO_FLOATS, NO_INDICES, Numbers
+from cosim.studies.foresight import Foresight
+from scenarios.inputs import Inputs
+
+
+class Cycle:
+    """A state is a constant in the first step's rows. The last step's variable takes its place."""
+
+    def __init__(self, inputs: Inputs, steps: int) -> None:
+        self.district = district = Foresight(inputs, steps)
+        wrapped = list(self._wrapped_states())
+        for hub, key in wrapped:
+            self._set(hub, key, 0.0)
+        empty = district.numbers(0)
+        rows, columns, entries = [NO_INDICES], [NO_INDICES], [NO_FLOATS]
+        for hub, key in wrapped:
+            self._set(hub, key, 1.0)
+            filled = district.numbers(0)
+            self._set(hub, key, 0.0)
+            rows.append(np.flatnonzero(filled.row_upper != empty.row_upper))
+            columns.append(np.full(len(rows[-1]), district.columns(hub, key)[-1]))
+            entries.append(empty.row_upper[rows[-1]] - filled.row_upper[rows[-1]])
+        self.structure = replace(
+            district.structure,
+            entry_rows=np.concatenate([district.structure.entry_rows, *rows]),
+            entry_columns=np.concatenate([district.structure.entry_columns, *columns]),
+        )
+        self._added = Numbers(entries=np.concatenate(entries))
+
+    def numbers(self, period: int) -> Numbers:
+        return self.district.numbers(period * self.district.steps).extended(self._added)
+
+    def _wrapped_states(self) -> Iterator[tuple[str, Key]]:
+        for name, hub in self.district.hubs.items():
+            for device, part in hub.parts.items():
+                if isinstance(part, Store):
+                    yield name, (device, "level_kwh")
+                elif isinstance(part, Conversion) and not part.ramp:
+                    for entry in hub.state[device]:
+                        if entry.partition(":")[0] == "on":
+                            yield name, (device, entry)
+                        elif entry.startswith("since_switch_h"):
+                            self._set(name, (device, entry), np.inf)
+
+    def _set(self, hub: str, key: Key, value: float) -> None:
+        state = self.district.hubs[hub].state
+        state[key[0]] = {**state[key[0]], key[1]: value}

@@ -1,0 +1,107 @@
+"""A fuel cell's schedule by search on its exact curves, against the piecewise MILP."""
+
+import time
+from collections.abc import Mapping
+from itertools import count
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from agents.solving.program import Rank, Solution
+from agents.solving.ranked import RankedSolver
+from cosim.coordination.base import Progress
+from cosim.loading import Source, prepare, with_choices
+from cosim.results.provenance import about, scenario_files
+from cosim.results.result import Study
+from cosim.studies.foresight import Foresight, unproven
+from cosim.studies.tuning.exact_cell import ExactCell
+from cosim.studies.tuning.search import Budget, Method, minimize
+from scenarios.explain import validated
+from scenarios.problems import InputError, Problem
+from scenarios.schema import FORMAT
+from scenarios.timegrid import Floats
+
+_MILP = "piecewise_milp"
+_GAP = 1e-6  # the usual gap is as large as the differences between the methods
+
+
+def tune_fuel_cell(
+    scenario: Source,
+    device: str,
+    *,
+    population: int = 30,
+    iterations: int = 200,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Schedule the device HUB.DEVICE for the whole run by each method, with perfect foresight.
+
+    `study.table` has each schedule's cost on the exact curves.
+    """
+    began_s = time.perf_counter()
+    budget = validated(Budget, {"population": population, "iterations": iterations})
+    inputs = prepare(scenario, with_choices(overrides, None, seed))
+    if inputs.scenario.solver.mip_gap is None:
+        inputs = prepare(inputs.scenario, {"solver.mip_gap": _GAP})
+    cell, steps = ExactCell(inputs, device), inputs.grid.steps
+    methods, done = get_args(Method), count(1)
+
+    def score(loads: Floats) -> float:
+        if progress is not None:
+            progress(next(done), len(methods) * budget.evaluations)
+        solution = cell.dispatch(loads, relax=True)
+        return solution.objective if solution else np.inf
+
+    started_s = time.process_time()
+    piecewise = Foresight(inputs, steps)
+    planned, loads = _plan(piecewise, cell)
+    schedules, trails = {_MILP: loads}, {}
+    taken_s = {_MILP: time.process_time() - started_s}
+    for method in methods:
+        started_s = time.process_time()
+        trail = minimize(score, 0 * loads, 0 * loads + 1, method, budget, inputs.scenario.seed)
+        schedules[method], trails[method] = trail.best, trail.table().assign(method=method)
+        taken_s[method] = time.process_time() - started_s
+
+    rows, warnings = [], list(inputs.warnings)
+    for method, loads in schedules.items():
+        exact = cell.dispatch(loads, relax=False)
+        unserved_kwh = np.nan
+        if exact is None:
+            warnings.append(f"On the exact curves, the district cannot follow {method}'s schedule.")
+        elif (unserved_kwh := cell.unserved_kwh(exact)) > 1e-6:
+            warnings.append(f"With {method}'s schedule, {unserved_kwh:,.1f} kWh are not served.")
+        rows.append((method, exact.objective if exact else np.nan, unserved_kwh, taken_s[method]))
+    table = pd.DataFrame(rows, columns=["method", "cost", "unserved_kwh", "time_s"])
+    table.insert(2, "above_best", table["cost"] - table["cost"].min())
+    summary = {
+        "format": FORMAT,
+        "study": "fuel_cell",
+        "name": inputs.scenario.name,
+        "currency": inputs.scenario.currency,
+        "settings": {"device": device, **budget.model_dump()},
+        "best": next(iter(table.dropna().sort_values("cost", kind="stable")["method"]), None),
+        "piecewise_cost": planned.objective,
+        "largest_gap": max(piecewise.solving.largest_gap, cell.solving.largest_gap),
+        "warnings": warnings + unproven(piecewise.solving) + unproven(cell.solving),
+    }
+    outputs_kw = pd.DataFrame(schedules).mul(cell.rating_kw).assign(time=inputs.grid.times())
+    tables = {
+        "methods": table,
+        "schedules": outputs_kw.melt("time", var_name="method", value_name="output_kw"),
+        "evaluations": pd.concat(trails.values(), ignore_index=True),
+    }
+    return Study(summary, tables, scenario_files(inputs), about(inputs, began_s))
+
+
+def _plan(piecewise: Foresight, cell: ExactCell) -> tuple[Solution, Floats]:
+    """The MILP's optimum, and the cell's loads in it."""
+    solver = RankedSolver(piecewise.structure, piecewise.solving, piecewise.describe)
+    answer = solver.solve(piecewise.numbers(0))
+    if answer is None or answer.forced.keys() - {Rank.LOAD}:
+        cause = "the district has to spill energy or miss a limit, which has no price"
+        raise InputError(Problem(cause, "Run the scenario, and mend what its warnings name."))
+    taken_kw = answer.values[piecewise.columns(cell.hub, (cell.device, "input_kw"))]
+    return Solution(answer.values, answer.cost), cell.piecewise_loads(taken_kw)

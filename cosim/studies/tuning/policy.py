@@ -1,0 +1,215 @@
+"""Direct policy search: a scenario's numeric keys, scored in closed loop."""
+
+import time
+from collections.abc import Mapping
+from itertools import count
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from cosim.coordination.base import Progress
+from cosim.loading import Source, prepare, with_choices
+from cosim.results.provenance import RESOLVED_SCENARIO, about, scenario_files
+from cosim.results.result import Study
+from cosim.studies.tuning.search import Budget, Method, Trail, minimize
+from cosim.studies.tuning.space import Space
+from cosim.studies.tuning.trials import saving_interval, tail_mean, trial
+from scenarios.explain import validated
+from scenarios.inputs import Inputs
+from scenarios.problems import InputError, Problem, suggest
+from scenarios.schema import FORMAT
+from scenarios.spec import Number, Share
+from scenarios.timegrid import Floats
+
+TUNED_SCENARIO = "tuned-scenario.yaml"
+
+_Runs = list[dict[str, Any]]
+
+
+class _Settings(Budget):
+    keys: Annotated[dict[str, tuple[Number, Number]], Field(min_length=1)]
+    method: Method
+    objective: Literal["mean", "cvar"]
+    alpha: Annotated[Number, Field(ge=0, lt=1)]
+    seeds: Annotated[int, Field(ge=1)]
+    unseen_seeds: Annotated[int, Field(ge=2)]
+    noise: dict[str, Share]
+
+    @property
+    def level(self) -> float:
+        """The mean is the CVaR at level 0."""
+        return self.alpha if self.objective == "cvar" else 0.0
+
+
+def tune(
+    scenario: Source,
+    keys: Mapping[str, tuple[float, float]],
+    *,
+    method: str = "slime_mould",
+    objective: str = "mean",
+    alpha: float = 0.8,
+    population: int = 6,
+    iterations: int = 6,
+    seeds: int = 5,
+    unseen_seeds: int = 20,
+    noise: Mapping[str, float] | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Search each key path's `(lowest, highest)` for the least mean or CVaR of the total cost.
+
+    `noise` gives true series, by name, a relative error that differs from seed to seed.
+    `study.table` has the values found.
+    """
+    began_s = time.perf_counter()
+    written = {"keys": keys, "method": method, "objective": objective, "alpha": alpha}
+    written |= {"population": population, "iterations": iterations, "noise": noise or {}}
+    settings = validated(_Settings, written | {"seeds": seeds, "unseen_seeds": unseen_seeds})
+    base = prepare(scenario, with_choices(overrides, None, seed))
+    known = [series.name for series in base.series]
+    for name in sorted(settings.noise.keys() - known):
+        raise InputError(Problem(f"there is no series '{name}'", suggest(name, known), "noise"))
+    space = Space(base.scenario, settings.keys)
+    search = _Search(base, space, settings, progress)
+    trail = search.run()
+    values = space.values(trail.best)
+    tuned = space.inputs(values)
+
+    runs = pd.DataFrame(
+        {"policy": policy, "seeds": group, **run}
+        for policy, inputs in (("given", base), ("tuned", tuned))
+        for group, numbers in (("search", search.seeds), ("unseen", search.unseen_seeds))
+        for run in search.trials(inputs, numbers)
+    )
+    if progress is not None:
+        progress(search.total, search.total)
+    scores = _scores(runs, settings.level, base.scenario.seed)
+    summary = {
+        "format": FORMAT,
+        "study": "tuning",
+        "name": base.scenario.name,
+        "currency": base.scenario.currency,
+        "settings": settings.model_dump(mode="json"),
+        "values": values,
+        **scores,
+        "warnings": search.warnings(trail) + _doubts(runs, scores),
+    }
+    ranges = [(key, values[key], *ends) for key, ends in settings.keys.items()]
+    tried = pd.DataFrame(map(space.values, trail.points))
+    tables = {
+        "values": pd.DataFrame(ranges, columns=["key", "value", "lowest", "highest"]),
+        "runs": runs.assign(warnings=runs["warnings"].map(len)),
+        "evaluations": trail.table(),
+        "candidates": tried.assign(evaluation=tried.index + 1).melt("evaluation", var_name="key"),
+    }
+    files = scenario_files(tuned)
+    files[TUNED_SCENARIO] = files[RESOLVED_SCENARIO]
+    return Study(summary, tables, files | scenario_files(base), about(base, began_s))
+
+
+class _Search:
+    """Every candidate meets the same seeds, so that luck does not tell them apart."""
+
+    def __init__(
+        self, base: Inputs, space: Space, settings: _Settings, progress: Progress | None
+    ) -> None:
+        self._base, self._space, self._settings, self._progress = base, space, settings, progress
+        first = base.scenario.seed
+        self.seeds = range(first, first + settings.seeds)
+        self.unseen_seeds = range(self.seeds.stop, self.seeds.stop + settings.unseen_seeds)
+        self.total = (settings.evaluations + 2) * settings.seeds + 2 * settings.unseen_seeds
+        self._done = count(1)
+        self._scores: dict[tuple[float, ...], float] = {}
+        self._refusal: InputError | None = None
+
+    def trials(self, inputs: Inputs, seeds: range) -> _Runs:
+        runs = []
+        for seed in seeds:
+            runs.append(trial(inputs, seed, self._settings.noise))
+            if self._progress is not None:
+                self._progress(next(self._done), self.total)
+        return runs
+
+    def run(self) -> Trail:
+        space, settings, seed = self._space, self._settings, self._base.scenario.seed
+        trail = minimize(self._score, space.lowest, space.highest, settings.method, settings, seed)
+        if self._refusal and np.isinf(trail.scores).all():
+            problem = Problem("the scenario refuses every candidate", "Narrow the ranges.")
+            raise InputError(problem, *self._refusal.problems)
+        return trail
+
+    def warnings(self, trail: Trail) -> list[str]:
+        warnings, refused = [], np.isinf(trail.scores)
+        if self._refusal:
+            share = f"{refused.sum()} of {len(refused)}"
+            warnings.append(f"{share} candidates were refused, such as: {self._refusal}")
+        if len(set(trail.scores[~refused])) == 1:
+            warnings.append("All candidates scored the same: these keys may have no effect.")
+        if self._settings.level and len(self.seeds) * (1 - self._settings.level) < 1 - 1e-9:
+            warnings.append(
+                f"With {len(self.seeds)} seeds, the CVaR at {self._settings.level:g} is only the "
+                "worst run. Use more seeds."
+            )
+        return warnings
+
+    def _score(self, point: Floats) -> float:
+        values = self._space.values(point)
+        if (known := tuple(values.values())) not in self._scores:
+            try:
+                inputs = self._space.inputs(values)
+            except InputError as error:
+                self._refusal = error
+                return np.inf
+            costs = np.array([run["cost"] for run in self.trials(inputs, self.seeds)])
+            self._scores[known] = float(tail_mean(costs, self._settings.level))
+        return self._scores[known]
+
+
+def _scores(runs: pd.DataFrame, level: float, seed: int) -> dict[str, Any]:
+    scores: dict[str, Any] = {}
+    for group, own in runs.groupby("seeds"):
+        given, tuned = (own["cost"][own["policy"] == p].to_numpy() for p in ("given", "tuned"))
+        before, after = float(tail_mean(given, level)), float(tail_mean(tuned, level))
+        scores[str(group)] = {"given": before, "tuned": after, "saving": before - after}
+        if group == "unseen":
+            scores["unseen"]["saving_interval"] = saving_interval(given, tuned, level, seed)
+            varies = max(np.ptp(given), np.ptp(tuned)) > 1e-9 * max(abs(before), 1)
+            scores["seeds_differ"] = bool(varies)
+            scores["confirmed"] = bool(varies and scores["unseen"]["saving_interval"][0] > 1e-6)
+    return scores
+
+
+def _doubts(runs: pd.DataFrame, scores: Mapping[str, Any]) -> list[str]:
+    """Whatever makes the saving less than it seems."""
+    doubts = []
+    if not scores["seeds_differ"]:
+        doubts.append(
+            "Every seed gives the same cost, so the unseen seeds confirm nothing. "
+            "Add noise to a series, or search on one seed, which is faster."
+        )
+    if scores["unseen"]["saving_interval"][0] <= 1e-6:
+        doubts.append("On unseen seeds, the tuned values are not clearly better than those given.")
+    means = runs.groupby("policy")[["stored_at_end_kwh", "spilled_kwh"]].mean()
+    less_stored_kwh, less_spilled_kwh = (means.loc["given"] - means.loc["tuned"]).to_numpy()
+    if less_stored_kwh > 1e-3:
+        doubts.append(
+            f"The tuned runs end with {less_stored_kwh:,.1f} kWh less in store on average, "
+            "which the cost does not count."
+        )
+    if less_spilled_kwh < -1e-3:
+        doubts.append(
+            f"The tuned runs spill {-less_spilled_kwh:,.1f} kWh more on average, "
+            "which the cost does not count."
+        )
+    for policy, own in runs.groupby("policy"):
+        seeds_of: dict[str, list[int]] = {}
+        for seed, warnings in zip(own["seed"], own["warnings"], strict=True):
+            for warning in warnings:
+                seeds_of.setdefault(warning, []).append(seed)
+        for warning, seeds in seeds_of.items():
+            which = "every seed" if len(seeds) == len(own) else f"seed {str(seeds)[1:-1]}"
+            doubts.append(f"As {policy}, {which}: {warning}")
+    return doubts

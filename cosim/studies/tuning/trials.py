@@ -1,0 +1,75 @@
+"""Closed-loop runs of one candidate on several seeds, and what their costs score."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.devices import Store
+from cosim.simulation import simulate_part
+from scenarios.inputs import Inputs
+from scenarios.sources import Series
+from scenarios.timegrid import Floats
+
+_CORRELATION_TIME_H = 6
+_RESAMPLES = 2000
+
+
+class Draw(Inputs):
+    """The scenario on another seed, with random relative errors in some of its true series."""
+
+    def __init__(self, inputs: Inputs, seed: int, noise: Mapping[str, float]) -> None:
+        super().__init__(inputs.scenario.model_copy(update={"seed": seed}), inputs.sources, [])
+        self.warnings = inputs.warnings
+        for row, series in enumerate(self.series):
+            if series.name in noise:
+                self.series[row] = self._disturbed(series, noise[series.name])
+                self._truth[row] = self.series[row].at(range(self.grid.steps))
+
+    def _disturbed(self, series: Series, deviation: float) -> Series:
+        from scipy.signal import lfilter  # slow to import, and rarely needed
+
+        rng = np.random.default_rng([self.scenario.seed, zlib.crc32(series.name.encode())])
+        shocks = rng.normal(size=len(series.values))
+        kept = np.exp(-self.grid.step_h / _CORRELATION_TIME_H)
+        shocks[1:] *= np.sqrt(1 - kept**2)
+        values = series.values * np.maximum(1 + deviation * lfilter([1], [1, -kept], shocks), 0)
+        if series.capped_at_peak:
+            values = np.minimum(values, np.nanmax(series.values))
+        return replace(series, values=values)
+
+
+def trial(inputs: Inputs, seed: int, noise: Mapping[str, float]) -> dict[str, Any]:
+    result = simulate_part(Draw(inputs, seed, noise), None, None, None)
+    states = result.states
+    last = states[(states["quantity"] == "level_kwh") & (states["time"] == states["time"].max())]
+    hubs = inputs.scenario.hubs
+    stored_kwh = sum(
+        level_kwh
+        for hub, device, level_kwh in zip(last["hub"], last["device"], last["value"], strict=True)
+        if hub in hubs and isinstance(hubs[hub].devices.get(device), Store)
+    )
+    return {
+        "seed": seed,
+        "cost": result.summary["total_cost"],
+        "unserved_kwh": result.summary["unserved_kwh"],
+        "spilled_kwh": result.summary["spilled_kwh"],
+        "stored_at_end_kwh": float(stored_kwh),
+        "warnings": result.summary["warnings"],
+    }
+
+
+def tail_mean(costs: Floats, alpha: float) -> Any:
+    """The mean of the dearest `1 - alpha` of equally likely costs, along the last axis."""
+    count = costs.shape[-1]
+    tail = count * (1 - alpha)
+    return np.sort(costs)[..., ::-1] @ np.clip(tail - np.arange(count), 0, 1) / tail
+
+
+def saving_interval(before: Floats, after: Floats, alpha: float, seed: int) -> list[float]:
+    """95 % bounds on the fall in `tail_mean`, by resampling pairs of runs with the same seed."""
+    picks = np.random.default_rng(seed).integers(len(before), size=(_RESAMPLES, len(before)))
+    savings = tail_mean(before[picks], alpha) - tail_mean(after[picks], alpha)
+    return [float(each) for each in np.quantile(savings, [0.025, 0.975])]
