@@ -64,7 +64,8 @@ class District(mesa.Model):  # type: ignore[misc]
                 name,
                 parts_of(graph, name)
                 | ports_at(self.fleets, name)
-                | (planning_parts(inputs, name) | account if name in scenario.hubs else {}),
+                | planning_parts(inputs, name)
+                | (account if name in scenario.hubs else {}),
                 controller,
                 inputs,
                 self.solving,

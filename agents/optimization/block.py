@@ -153,8 +153,7 @@ class Block:
 
     def mirror(self, original: Key, copy: Steps) -> None:
         """A variable stands for another part's, and so shares that part's outages."""
-        place = self._draft.layout.place[self._part, copy.local_name]
-        self._draft.layout.mirrors.setdefault(original, []).append(place)
+        self._draft.layout.mirrors.setdefault(original, []).append((self._part, copy.local_name))
 
     def one_way(self, forward: Steps, backward: Steps) -> None:
         """In each step, at most one of two variables is above zero."""
@@ -223,7 +222,7 @@ class Block:
         variable = pyo.Var(self.steps, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
         layout = self._draft.layout
         layout.place[entry.part, self._own(entry.name)] = len(layout.variables)
-        layout.variables.append(entry._replace(name=self._own(entry.name)))
+        layout.variables.append(entry._replace(name=self._own(entry.name), unit=self._unit))
         self._draft.variables.append(self._add(entry.name, variable))
         return variable
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.optimization.block import Draft
 from agents.optimization.hub_model import columns_of, parameters_of
-from agents.optimization.layout import Key
+from agents.optimization.layout import Key, unit_name
 from agents.optimization.polynomials import Formulas, NotLinearError, Term, expand
 from agents.solving.program import Numbers, Rank, Structure
 from scenarios.timegrid import Floats, Indices
@@ -53,6 +53,11 @@ class CompiledModel:
         for part, share in in_service.items():
             for key in self._flow_variables.get(part, ()):
                 lower, upper = (each[self.layout.columns(key)] for each in numbers[1:3])
+                # A copy loses as much, on top of the unit whose failure it stands for.
+                for copy in self.layout.mirrors.get(key, ()):
+                    most = numbers.upper[self.layout.columns(copy)]
+                    most -= np.minimum(np.where(np.isinf(upper), 0, upper) * (1 - share), most)
+                    most[share == 0] = 0.0
                 upper[share == 0] = 0.0
                 upper *= share
                 np.minimum(lower, upper, out=lower)
@@ -136,7 +141,7 @@ class _Compiler:
         )
 
     def flow_variables(self) -> dict[str, set[Key]]:
-        """For each part, the variables through which it gives and takes, slacks aside."""
+        """For each part, and each `part:unit`, the variables of its flows, slacks aside."""
         layout = self._draft.layout
         found: dict[str, set[Key]] = {}
         for output, rules in self._draft.outputs.items():
@@ -146,7 +151,8 @@ class _Compiler:
                     column is not None
                     and not (each := layout.variables[column // layout.steps]).slack
                 ):
-                    found.setdefault(output.part, set()).add((each.part, each.name))
+                    for name in {output.part, unit_name(output.part, each.unit)}:
+                        found.setdefault(name, set()).add((each.part, each.name))
         return found
 
     def outputs(self) -> Formulas:

@@ -37,6 +37,8 @@ class Variable(NamedTuple):
     held: Rank | None = None
     """How firmly the plant keeps the planned value."""
     slack: Rank | None = None
+    unit: int | None = None
+    """Which of the part's units it belongs to, where these have equations of their own."""
 
 
 class Output(NamedTuple):
@@ -70,13 +72,17 @@ class Layout:
     per_step: list[tuple[str, PerStep]] = field(default_factory=list)
     place: dict[Key, int] = field(default_factory=dict)
     """Each variable's place in `variables`."""
-    mirrors: dict[Key, list[int]] = field(default_factory=dict)
-    """The places of a variable's copies, which say how the hub would run after a failure."""
+    mirrors: dict[Key, list[Key]] = field(default_factory=dict)
+    """A variable's copies, which say how the hub would run after a failure."""
     measures: dict[Output, list[list[Term]]] = field(default_factory=dict)
     """For a study: each step's terms, whose symbols count the parameters and then the columns."""
 
     def columns(self, key: Key) -> slice:
         return slice(self.place[key] * self.steps, (self.place[key] + 1) * self.steps)
+
+    def units_apart(self, part: str) -> list[int]:
+        """The numbers of a part's units, if each has equations of its own."""
+        return sorted({v.unit for v in self.variables if v.part == part and v.unit is not None})
 
     def part_of(self, column: int) -> str:
         place = column // self.steps

@@ -46,8 +46,8 @@ class Equations:
         failing, cases = failing_parts(self.parts), []
         for name, probability in single_outages(failing).items():
             units = failing[name].units
-            apart = (name, unit_name("input_kw", 1)) in self.draft.layout.place
-            for unit in range(1, units + 1) if apart else [None]:
+            apart: list[int | None] = [*self.draft.layout.units_apart(name)]
+            for unit in apart or [None]:
                 share, left = (1 / units, 0.0) if apart else (1.0, 1 - 1 / units)
                 cases.append(Contingency(self, block, name, unit, left, share * probability))
         return cases
@@ -92,7 +92,7 @@ class Contingency:
     def _copy(self, entry: Variable, variable: Steps) -> None:
         block, name = self._block, f"{self._name}/{entry.part}/{entry.name}"
         lower, upper = [v.lower for v in variable.values()], [v.upper for v in variable.values()]
-        hit = entry.part == self.failed and entry.name.endswith(unit_name("", self._unit))
+        hit = entry.part == self.failed and entry.unit == self._unit
         if hit and (entry.part, id(variable[0])) in self._equations.carrying:
             left = self._left
             upper = [0.0 if not left else kw if kw is None else left * kw for kw in upper]

@@ -43,6 +43,7 @@ class Preferences(Part):
 
     @classmethod
     def of(cls, inputs: Inputs, hub: str) -> "Preferences":
+        """`hub` may be a junction, which answers for what it passes on."""
         scenario, grid, planning = inputs.scenario, inputs.grid, inputs.scenario.planning
         signals = inputs.true_signals(range(grid.steps))
         truth = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
@@ -53,7 +54,8 @@ class Preferences(Part):
                 prices[device.carrier] = max(price, prices.get(device.carrier, 0.0))
         others = (each for name, each in scenario.hubs.items() if name != hub)
         shared = frozenset(network for each in others for network in each.connections)
-        networks, floor = tuple(scenario.hubs[hub].connections), planning.min_diversity.get(hub)
+        networks = tuple(scenario.hubs[hub].connections) if hub in scenario.hubs else ()
+        floor = planning.min_diversity.get(hub)
         return cls(planning, networks, shared, prices, floor, planning.weighs_eens)
 
     def initial_state(self) -> State:
