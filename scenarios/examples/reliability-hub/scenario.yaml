@@ -43,7 +43,7 @@ hubs:
         outputs: {electricity: 0.98}
         max_input_kw: 12
         units: 3
-        commitment: {min_load: 0.01}
+        commitment: {min_load: 0.01, standby: true}
         failure: {forced_outage_rate: 0.015}
       cchp:
         type: chp
@@ -52,14 +52,14 @@ hubs:
         cooling_efficiency: 0.21
         max_input_kw: 20
         units: 3
-        commitment: {min_load: 0.0105}
+        commitment: {min_load: 0.0105, standby: true}
         failure: {forced_outage_rate: 0.03}
       furnace:
         type: boiler
         efficiency: 0.81
         max_input_kw: 10
         units: 3
-        commitment: {min_load: 0.01}
+        commitment: {min_load: 0.01, standby: true}
         failure: {forced_outage_rate: 0.02}
       heat_exchanger:
         type: converter
@@ -67,7 +67,7 @@ hubs:
         outputs: {heat: 0.72}
         max_input_kw: 1
         units: 7
-        commitment: {min_load: 0.1}
+        commitment: {min_load: 0.1, standby: true}
         failure: {forced_outage_rate: 0.03}
       # Each store is ASSUMED to begin at its lowest level, to discharge as fast as it charges, and
       # to have its efficiency in each direction.

@@ -1,0 +1,1 @@
+"""What failures leave unserved, and what reserve, storage, links and diversity change."""

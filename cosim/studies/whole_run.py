@@ -1,0 +1,176 @@
+"""A district's whole run as one central schedule on the true series, for any linear goal."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from agents.devices import Store
+from agents.hub import contradiction
+from agents.optimization.layout import Key, Output
+from agents.planning.preferences import PLANNING, Preferences
+from agents.solving.discrete import DiscreteSolver
+from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Structure
+from agents.window import Window
+from cosim.coordination.independent import Independent
+from cosim.district import District
+from cosim.joint import JointProblem
+from cosim.loading import prepare
+from cosim.results.tables import timed_table
+from cosim.results.warnings import describe_events
+from cosim.studies.measures import measures_of
+from scenarios.inputs import Inputs
+from scenarios.planning import Planning
+from scenarios.timegrid import Floats, Indices, format_duration
+
+_EVENTS = {"hub": str, "device": str, "carrier": str, "kind": str, "amount": float}
+_HELD = 1e-9
+
+
+class WholeRun:
+    """Plans are arrays over all hubs' columns and one more, which is 1 and carries constants."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        planning: Planning,
+        *,
+        with_reserve: bool = False,
+        with_stores: bool = True,
+    ) -> None:
+        """`planning` replaces the scenario's. `with_reserve` measures EENS even if it is free."""
+        whole = format_duration(inputs.scenario.time.duration)
+        control = {"horizon": whole, "replan_every": whole}
+        changes = {"control": control, "coordination": "central", "planning": {}}
+        self.inputs = inputs = prepare(inputs.scenario, changes)
+        self.grid = grid = inputs.grid
+        # This strategy compiles nothing before it plans, so the parts can still be changed.
+        district = District(inputs, Independent())
+        self.solving, self.hubs = district.solving, district.hubs
+        signals = inputs.true_signals(range(grid.steps))
+        self._window = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
+        self.preferences: dict[str, Preferences] = {}
+        for name, hub in self.hubs.items():
+            self.preferences[name] = own = replace(
+                Preferences.of(inputs, name),
+                planning=planning,
+                min_diversity=planning.min_diversity.get(name),
+                with_reserve=with_reserve or planning.weighs_eens,
+                measured=True,
+            )
+            kept = {k: p for k, p in hub.parts.items() if with_stores or not isinstance(p, Store)}
+            hub.parts, hub.state[PLANNING] = kept | {PLANNING: own}, own.initial_state()
+            hub.outages = [replace(each, known_from=0) for each in hub.outages]
+            hub.observe(self._window)
+        hubs = list(self.hubs.values())
+        self._joint = JointProblem(hubs, [h.optimizer for h in hubs], district.limits, self.solving)
+        self.structure = self._joint.structure.extended(Structure(1, 0, NO_INDICES, NO_INDICES))
+        self.measures = [
+            measure
+            for hub in hubs
+            for measure in measures_of(hub, self._joint.places(hub.name), self.structure.columns)
+        ]
+
+    def numbers(self) -> Numbers:
+        numbers = self._joint.numbers([hub.problem() for hub in self.hubs.values()], self._window)
+        return numbers.extended(Numbers(np.zeros(1), np.ones(1), np.ones(1)))
+
+    def columns(self, hub: str, key: Key) -> Indices:
+        return self._joint.places(hub)[self.hubs[hub].optimizer.layout.columns(key)]
+
+    def total(self, chosen: Callable[[Output], bool]) -> Floats:
+        """The coefficients of some outputs' sum over all hubs and steps."""
+        total = np.zeros(self.structure.columns)
+        for each in self.measures:
+            if chosen(each.output):
+                total += each.matrix.sum(axis=0)
+        return total
+
+    def plan(self) -> Floats:
+        """What `central` would plan: slacks by rank, then the least cost with its penalties."""
+        hubs, values = list(self.hubs.values()), np.zeros(self.structure.columns)
+        values[-1] = 1.0
+        if (parts := self._joint.solve([hub.problem() for hub in hubs], self._window)) is None:
+            raise contradiction(hubs, self._window)
+        for hub, own in zip(hubs, parts, strict=True):
+            values[self._joint.places(hub.name)] = own
+        return values
+
+    def flows(self, plan: Floats) -> pd.DataFrame:
+        rows = [
+            (step, each.hub, each.output.part, each.output.label, power_kw)
+            for each in self.measures
+            if each.output.table == "flows"
+            for powers_kw in [each.at(plan)]
+            if each.output.part in self.hubs[each.hub].parts or powers_kw.any()
+            for step, power_kw in enumerate(powers_kw.tolist())
+        ]
+        columns = {"hub": str, "device": str, "carrier": str, "power_kw": float}
+        return timed_table(self.grid, rows, columns)
+
+    def shortages(self, plan: Floats) -> list[str]:
+        """A sentence for everything that the plan gives up."""
+        events, last = [], self.grid.steps - 1
+        for each in (each for each in self.measures if each.output.table == "events"):
+            _, part, label, carrier = each.output
+            for step, amount in enumerate(each.at(plan).tolist()):
+                if amount > NEGLIGIBLE:
+                    events.append((step, each.hub, part, carrier, label.partition(":")[0], amount))
+        for name, hub in self.hubs.items():
+            for key, at_least, carrier in hub.optimizer.layout.finals:
+                if (short := at_least - plan[self.columns(name, key)[-1]]) > 10 * NEGLIGIBLE:
+                    events.append((last, name, key[0], carrier, "final_level_missed_kwh", short))
+        return describe_events(timed_table(self.grid, events, _EVENTS), self.grid)
+
+    def unproven(self) -> list[str]:
+        if not (count := self.solving.unproven):
+            return []
+        gap = f"the largest gap is {self.solving.largest_gap:.2%}"
+        return [f"{count} solutions are not proven to be within solver.mip_gap; {gap}."]
+
+
+class GoalSolver:
+    """Minimizes any goal under limits on `goals`, giving up no more of any rank than `plan` does.
+
+    Otherwise the least emissions would be had by serving nobody.
+    """
+
+    def __init__(
+        self, run: WholeRun, plan: Floats, goals: Sequence[Floats], free: Collection[int] = ()
+    ) -> None:
+        """`free` lists slacks that are not held."""
+        self._run, self.plan = run, plan
+        self._closed, rows, most = [NO_INDICES], list(goals), []
+        for every in run.structure.slacks.values():
+            columns = np.setdiff1d(every, np.array(list(free), dtype=np.intp))
+            if (amount := float(plan[columns].sum())) > NEGLIGIBLE / 1000:
+                rows.append(np.bincount(columns, minlength=len(plan)).astype(float))
+                most.append(amount + _HELD * max(amount, 1))
+            else:
+                self._closed.append(columns)
+        matrix = np.array(rows).reshape(len(rows), len(plan))
+        at = matrix.nonzero()
+        self._entries, self._held = matrix[at], np.array(most)
+        structure = run.structure.extended(Structure(0, len(rows), at[0], at[1]))
+        self._solver = DiscreteSolver(structure, run.solving)
+
+    def least(
+        self,
+        goal: Floats,
+        limits: Sequence[float],
+        numbers: Numbers | None = None,
+        near: Floats | None = None,
+    ) -> Floats | None:
+        """None if the limits cannot be kept. The on/off choices of `near` are tried first."""
+        numbers = numbers or self._run.numbers()
+        upper, most = numbers.upper.copy(), np.append(limits, self._held)
+        upper[np.concatenate(self._closed)] = 0.0
+        rows = Numbers(row_lower=np.full(len(most), -np.inf), row_upper=most, entries=self._entries)
+        numbers, start = numbers._replace(cost=goal, upper=upper).extended(rows), None
+        if near is not None and (integers := self._run.structure.integers).size:
+            lower, upper = numbers.lower.copy(), numbers.upper.copy()
+            lower[integers] = upper[integers] = near[integers]
+            start = self._solver.solve(numbers._replace(lower=lower, upper=upper), 0)
+        solution = self._solver.solve(numbers, 0, start=start)
+        return None if solution is None else solution.values
