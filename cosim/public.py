@@ -25,6 +25,8 @@ from cosim.loading import load
 from cosim.pyomo_model import window_model
 from cosim.results.result import Result, Study, read_result, read_study
 from cosim.simulation import run
+from cosim.studies.pareto.study import pareto
+from cosim.studies.reliability.study import reliability
 from cosim.studies.risk import risk
 from cosim.studies.sizing.study import size
 from cosim.studies.tuning.fuel_cell import tune_fuel_cell
@@ -77,9 +79,11 @@ __all__ = [
     "build_graph",
     "compare",
     "load",
+    "pareto",
     "read_result",
     "read_study",
     "register",
+    "reliability",
     "risk",
     "run",
     "size",

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from cosim.cli import compare, risk, runs, series, size, tune, verify
+from cosim.cli import compare, pareto, reliability, risk, runs, series, size, tune, verify
 from scenarios.problems import InputError
 
 BAD_INPUT = 2
@@ -22,6 +22,8 @@ for command in (
     runs.run,
     runs.check,
     compare.compare,
+    pareto.pareto,
+    reliability.reliability,
     risk.risk,
     tune.tune,
     size.size,

@@ -1,0 +1,1 @@
+"""Trade-offs between cost, emissions, interrupted load and expected unserved energy."""
