@@ -1,12 +1,13 @@
 """The Mesa model: a district's agents, and the SimPy processes that drive them."""
 
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from typing import Any
 
 import mesa
 import simpy
 
 from agents.controllers import Controller
+from agents.devices.base import Part
 from agents.emissions import EmissionAccount, emission_caps
 from agents.fleets import fleets_in, ports_at
 from agents.forecasts.service import ForecastService
@@ -36,8 +37,12 @@ class District(mesa.Model):  # type: ignore[misc]
         inputs: Inputs,
         strategy: StrategySpec | None = None,
         members: Collection[str] | None = None,
+        refit: Callable[[str, dict[str, Part]], dict[str, Part]] = lambda _, parts: parts,
     ) -> None:
-        """`members` runs only these hubs, with the links among them and their fixed shares."""
+        """`members` runs only these hubs, with the links among them and their fixed shares.
+
+        `refit` takes a hub's name and parts, and gives the parts that a study wants in their place.
+        """
         scenario, grid = inputs.scenario, inputs.grid
         super().__init__(rng=scenario.seed)
         self.inputs = inputs
@@ -62,10 +67,13 @@ class District(mesa.Model):  # type: ignore[misc]
             name: HubAgent(
                 self,
                 name,
-                parts_of(graph, name)
-                | ports_at(self.fleets, name)
-                | planning_parts(inputs, name)
-                | (account if name in scenario.hubs else {}),
+                refit(
+                    name,
+                    parts_of(graph, name)
+                    | ports_at(self.fleets, name)
+                    | planning_parts(inputs, name)
+                    | (account if name in scenario.hubs else {}),
+                ),
                 controller,
                 inputs,
                 self.solving,

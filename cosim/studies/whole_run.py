@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agents.devices import Store
+from agents.devices.base import Part
 from agents.hub import contradiction
 from agents.optimization.layout import Key, Output
 from agents.planning.preferences import PLANNING, Preferences
@@ -45,22 +46,25 @@ class WholeRun:
         changes = {"control": control, "coordination": "central", "planning": {}}
         self.inputs = inputs = prepare(inputs.scenario, changes)
         self.grid = grid = inputs.grid
-        # This strategy compiles nothing before it plans, so the parts can still be changed.
-        district = District(inputs, Independent())
-        self.solving, self.hubs = district.solving, district.hubs
-        signals = inputs.true_signals(range(grid.steps))
-        self._window = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
         self.preferences: dict[str, Preferences] = {}
-        for name, hub in self.hubs.items():
-            self.preferences[name] = own = replace(
-                Preferences.of(inputs, name),
+
+        def refit(hub: str, parts: dict[str, Part]) -> dict[str, Part]:
+            self.preferences[hub] = replace(
+                Preferences.of(inputs, hub),
                 planning=planning,
-                min_diversity=planning.min_diversity.get(name),
+                min_diversity=planning.min_diversity.get(hub),
                 with_reserve=with_reserve or planning.weighs_eens,
                 measured=True,
             )
-            kept = {k: p for k, p in hub.parts.items() if with_stores or not isinstance(p, Store)}
-            hub.parts, hub.state[PLANNING] = kept | {PLANNING: own}, own.initial_state()
+            kept = {k: p for k, p in parts.items() if with_stores or not isinstance(p, Store)}
+            return kept | {PLANNING: self.preferences[hub]}
+
+        # The district's clock never runs, and this strategy builds no problem of its own.
+        district = District(inputs, Independent(), refit=refit)
+        self.solving, self.hubs = district.solving, district.hubs
+        signals = inputs.true_signals(range(grid.steps))
+        self._window = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
+        for hub in self.hubs.values():
             hub.outages = [replace(each, known_from=0) for each in hub.outages]
             hub.observe(self._window)
         hubs = list(self.hubs.values())
