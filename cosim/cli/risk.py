@@ -22,11 +22,11 @@ def risk(
     ] = None,
     beta: Annotated[
         list[str] | None,
-        typer.Option(metavar="0,0.5,1", help="The weights on CVaR. Default: 0 to 1 in quarters."),
+        typer.Option(metavar="0,0.5,1", help="The weights on CVaR. Default: 0,0.5,1."),
     ] = None,
     out_of_sample: Annotated[
         int, typer.Option(metavar="N", help="How many unseen futures to try each plan on.")
-    ] = 50,
+    ] = 30,
     out: Out = None,
     seed: Seed = None,
     assignments: Assignments = None,

@@ -60,7 +60,7 @@ def test_the_frontier_matches_a_search_over_every_stock_level():
     data = stock_up()
     data["uncertainty"] |= {"sampling": "monte_carlo", "samples": 20, "scenarios": 20}
     data["upstream"] = grid([0.6, 1])
-    study = cosim.risk(data, alpha=0.75, out_of_sample=0)
+    study = cosim.risk(data, alpha=0.75, betas=[0, 0.25, 0.5, 0.75, 1], out_of_sample=0)
     needs = study.tables["scenarios"].query("value > 0").value.to_numpy()
     costs = np.sort(0.6 * needs[:, None] + np.maximum(needs - needs[:, None], 0), axis=1)
     means, tails = costs.mean(axis=1), costs[:, -5:].mean(axis=1)

@@ -10,7 +10,6 @@ import numpy as np
 from agents.controllers.scenario_mpc import ALPHA_RANGE, ScenarioPredictive
 from agents.forecasts.service import ForecastService
 from agents.solving.discrete import Solving
-from agents.solving.program import Numbers
 from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
@@ -23,14 +22,7 @@ from scenarios.problems import InputError, Problem
 from scenarios.schema import FORMAT
 from scenarios.timegrid import Floats
 
-DEFAULT_BETAS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_DEFAULT_GAP = 2e-3
-
-
-class _StudySolving(Solving):
-    def allowed_gap(self, numbers: Numbers) -> float:
-        gap = super().allowed_gap(numbers)
-        return min(gap, _DEFAULT_GAP) if self.options.mip_gap is None else gap
+DEFAULT_BETAS = (0.0, 0.5, 1.0)
 
 
 def risk(
@@ -38,7 +30,7 @@ def risk(
     *,
     alpha: float | None = None,
     betas: Sequence[float] = DEFAULT_BETAS,
-    out_of_sample: int = 50,
+    out_of_sample: int = 30,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
@@ -71,7 +63,7 @@ def risk(
         if progress is not None:
             progress(done, total)
 
-    solving = _StudySolving(inputs.scenario.solver, open_loop=False)
+    solving = Solving(inputs.scenario.solver, open_loop=False)
     program = RiskProgram(inputs, solving)
     frontier = trace_frontier(program, kept, alpha, betas, advance)
     found = {"frontier": tables.frontier_table(frontier, kept.probabilities, alpha)}
