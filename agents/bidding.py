@@ -9,7 +9,8 @@ import numpy as np
 from agents.hub import HubAgent, contradiction
 from agents.optimization.optimizer import Bounds, cap
 from agents.ports import RECEIVE, SEND
-from agents.solving.program import NEGLIGIBLE
+from agents.solving.program import NEGLIGIBLE, NO_INDICES, Rank
+from agents.upstream import SLACK_WORTH
 
 _MOST_PROBES = 12
 
@@ -25,7 +26,7 @@ class Order(NamedTuple):
 class Bidder:
     """Bids its true marginal costs, with the commitments it would make alone and no later trade."""
 
-    def __init__(self, hub: HubAgent, shares_kw: Bounds) -> None:
+    def __init__(self, hub: HubAgent, shares_kw: Bounds, highest_tariff: float) -> None:
         self._hub = hub
         self._solver, layout = hub.optimizer.solver, hub.optimizer.layout
         numbers = hub.problem()
@@ -40,11 +41,16 @@ class Bidder:
         integers = hub.optimizer.structure.integers
         numbers.lower[integers] = numbers.upper[integers] = alone.values[integers]
         self._numbers = self._solver.without_slacks(numbers, keeping=alone.values)
+        slacks = hub.optimizer.structure.slacks
+        self.short_alone = bool(alone.values[slacks.get(Rank.LOAD, NO_INDICES)].sum() > NEGLIGIBLE)
+        # It bids for whatever else it would have to give up alone, such as a final level.
+        for columns in (at for rank, at in slacks.items() if rank != Rank.LOAD):
+            numbers.cost[columns] += SLACK_WORTH * highest_tariff / hub.optimizer.scenarios
         # What is sent on a link leaves the hub's balance, so with free bounds it can stand for all
         # net sales of the carrier.
         self._sales = {end.link.carrier: layout.columns((k, SEND)) for k, end in hub.links.items()}
-        for columns in self._sales.values():
-            self._numbers.cost[columns] = 0.0
+        for span in self._sales.values():
+            self._numbers.cost[span] = 0.0
         self._above_any_cost = 10 * float(np.abs(numbers.cost).max()) + 1e-6
 
     def orders(self, carrier: str, step: int, most_kw: float) -> list[Order]:

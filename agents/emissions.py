@@ -6,22 +6,25 @@ what is left exactly at the run's end, so what one window saves or overdraws, th
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from pydantic import BaseModel
 
 from agents.devices.base import Part
 from agents.solving.program import Rank
 from agents.upstream import SharedLimit
+from agents.window import Window
 from scenarios.schema import EMISSIONS, Pollutant
+from scenarios.values import Value, Varying
 
 if TYPE_CHECKING:
     from agents.hub import HubAgent
     from agents.optimization.block import Block
     from agents.optimization.layout import State
-    from agents.window import Window
+    from scenarios.inputs import Inputs
     from scenarios.timegrid import Floats
 
 
@@ -30,6 +33,18 @@ class EmissionAccount(Part):
     """Comes after the parts that emit. Its state is the kg emitted of each capped kind."""
 
     pollutants: Mapping[str, Pollutant]
+    usual_kg_per_kwh: Mapping[str, float]
+    """Allowances count in kWh of this factor, so that any pollutant has the scale of a power."""
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> EmissionAccount:
+        pollutants, grid = inputs.scenario.emissions, inputs.grid
+        usual = {}
+        for name in (name for name, each in pollutants.items() if each.cap_kg is not None):
+            first = Window(grid, 0, 1, inputs.true_signals(range(1)), inputs.signal_rows)
+            factors = (abs(first.values(each)[0]) for each in _factors(inputs.scenario, name))
+            usual[name] = float(max(factors, default=0)) or 1.0
+        return cls(pollutants, usual)
 
     def initial_state(self) -> State:
         return {name: 0.0 for name, each in self.pollutants.items() if each.cap_kg is not None}
@@ -39,10 +54,18 @@ class EmissionAccount(Part):
 
     def build(self, block: Block) -> None:
         for name, pollutant in self.pollutants.items():
-            _account_for(block, name, pollutant)
+            _account_for(block, name, pollutant, self.usual_kg_per_kwh.get(name, 1.0))
 
 
-def _account_for(block: Block, name: str, pollutant: Pollutant) -> None:
+def _factors(part: object, pollutant: str) -> Iterator[Value]:
+    for key, child in dict(part).items() if isinstance(part, BaseModel | Mapping) else ():
+        if not (key.startswith("emissions_kg_per") and isinstance(child, Mapping)):
+            yield from _factors(child, pollutant)
+        elif isinstance(child.get(pollutant), float | Varying):
+            yield child[pollutant]
+
+
+def _account_for(block: Block, name: str, pollutant: Pollutant, unit_kg: float) -> None:
     mass_kg, price = block.emitted(name), block.value(pollutant.price_per_kg)
     if pollutant.price_per_kg != 0:
         block.cost("emissions", lambda t: price[t] * mass_kg[t])
@@ -51,25 +74,28 @@ def _account_for(block: Block, name: str, pollutant: Pollutant) -> None:
     emitted = block.variable(f"emitted_kg:{name}", lower=None)
     block.constraint(f"emitted:{name}", lambda t: emitted[t] == mass_kg[t])
     allowed = block.variable(allowance(name))
-    owed = block.variable(f"owed_kg:{name}", lower=None)
+    owed = block.variable(f"owed_kwh:{name}", lower=None)
     block.constraint(
         f"owed:{name}",
-        lambda t: owed[t] == (owed[t - 1] if t else 0) + emitted[t] - block.step_h * allowed[t],
+        lambda t: (
+            owed[t] == (owed[t - 1] if t else 0) + emitted[t] / unit_kg - block.step_h * allowed[t]
+        ),
     )
     is_last = block.window_end(f"is_last:{name}")
-    over = block.slack(f"over_kg:{name}", Rank.FINAL_LEVEL, name, reported=False)
+    over = block.slack(f"over_kwh:{name}", Rank.EMISSION_CAP, name, reported=False)
     block.constraint(f"pace:{name}", lambda t: is_last[t] * owed[t] <= over[t])
 
 
 def allowance(pollutant: str) -> str:
-    return f"allowed_kg_per_h:{pollutant}"
+    return f"allowed_kw:{pollutant}"
 
 
 @dataclass(frozen=True)
 class EmissionCap(SharedLimit):
-    """Its "kW" are kg an hour. A hub's meter reading is all that it looks at."""
+    """A hub's meter reading is all that it looks at."""
 
     pollutant: str
+    unit_kg: float
     budgets_kg: Mapping[str, float]
     hubs: Mapping[str, HubAgent]
     physical = False
@@ -84,18 +110,21 @@ class EmissionCap(SharedLimit):
             if hub in self.budgets_kg
         )
         left_h = (window.grid.steps - window.first_step) * window.grid.step_h
-        return np.full(window.length, max(left_kg, 0) / left_h)
+        return np.full(window.length, max(left_kg, 0) / self.unit_kg / left_h)
 
 
 def emission_caps(
-    pollutants: Mapping[str, Pollutant], everyone: Collection[str], present: Mapping[str, HubAgent]
+    account: EmissionAccount, everyone: Collection[str], present: Mapping[str, HubAgent]
 ) -> list[SharedLimit]:
     caps: list[SharedLimit] = []
-    for name, each in pollutants.items():
+    for name, each in account.pollutants.items():
         if each.cap_kg is not None:
             weights = {hub: each.shares.get(hub, 0.0) if each.shares else 1.0 for hub in everyone}
             total = sum(weights.values())
             budgets_kg = {h: each.cap_kg * w / total for h, w in weights.items() if h in present}
             key, unlimited = (EMISSIONS, allowance(name)), dict.fromkeys(budgets_kg)
-            caps.append(EmissionCap(key, each.cap_kg, unlimited, name, budgets_kg, present))
+            unit_kg = account.usual_kg_per_kwh[name]
+            caps.append(
+                EmissionCap(key, each.cap_kg, unlimited, name, unit_kg, budgets_kg, present)
+            )
     return caps

@@ -13,11 +13,22 @@ from agents.ports import EXPORT, IMPORT
 from agents.window import Window
 from networks.graph import UPSTREAM, DistrictGraph, connections_at, upstream_at
 from networks.limits import split_around_plans, split_by_size
+from scenarios.schema import Scenario
 from scenarios.timegrid import Floats
 from scenarios.values import Value
 
 Shares = dict[str, dict[Key, Floats]]
 """By hub, the most that each of its imports or exports may be in each step."""
+
+SLACK_WORTH = 5
+"""In a trade, a final level or the like is worth this many times the highest tariff. If it were a
+hard limit, a hub would bid until its neighbour shed load to meet it."""
+
+
+def tariffs(scenario: Scenario, window: Window, carrier: str | None = None) -> Floats:
+    """The upstream networks' buying prices, which are public: one row a network."""
+    networks = (each for each in scenario.upstream.values() if carrier in (None, each.carrier))
+    return np.array([window.values(each.buy_price) for each in networks]).reshape(-1, window.length)
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,8 @@ class Clearing(NamedTuple):
     """For each order; negative for a purchase."""
     flows_kw: Floats
     """For each line, as sent: one column from its first end, one from its second."""
-    seller_price: float
-    buyer_price: float
-    """The sellers' price plus the links' losses and fees."""
+    price: float
+    """What sellers get. Buyers pay it plus the links' losses and fees."""
 
 
 def clear(
@@ -70,7 +69,7 @@ def clear(
         if prices[offer] <= highest:
             price = float(prices[offer] + highest) / 2
             sales_kw, flows_kw = np.sign(power_kw) * accepted_kw, values[flows].reshape(-1, 2)
-            return Clearing(sales_kw, flows_kw, price, float((price * sold_kw + fees) / bought_kw))
+            return Clearing(sales_kw, flows_kw, price)
         struck.append(min((offer, bid), key=lambda order: best_without([*struck, order])[0]))
 
 

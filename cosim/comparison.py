@@ -51,12 +51,15 @@ def compare(
     shown: list[_Choice] = list(product(*(dict.fromkeys(_listed(axis)) for axis in axes)))  # type: ignore[arg-type]
     # Everything is checked before anything runs.
     runs: dict[_Choice | None, Inputs] = {
-        choice: prepare(base.scenario, dict(zip(_KEYS, choice, strict=True)))
+        choice: prepare(base.scenario, _choosing(choice, bool(forecasts)))
         for choice in [*shown, *(("independent", *each[1:]) for each in shown)]
     }
     if optimum:
         runs[None] = prepare(base.scenario, _perfect_foresight(base))
     summaries, taken_s = _run_all(runs, progress)
+    surprised = optimum and summaries[None]["plant"]["rebalanced_hub_steps"] > 0
+    if surprised:
+        del summaries[None]
 
     rows = []
     for choice in shown:
@@ -65,18 +68,21 @@ def compare(
         rows.append(
             row | _figures(summaries[choice], summaries.get(None), taken_s[choice], *others)
         )
+    warnings = [
+        f"{', '.join(choice or ('the optimum',))}: {warning}"
+        for choice, each in summaries.items()
+        for warning in each["warnings"]
+    ]
     summary = {
         "format": FORMAT,
         "study": "comparison",
         "name": base.scenario.name,
         "currency": base.scenario.currency,
-        "optimum": summaries[None]["total_cost"] if optimum else None,
-        "warnings": [
-            f"{', '.join(choice or ('the optimum',))}: {warning}"
-            for choice, each in summaries.items()
-            for warning in each["warnings"]
-        ],
+        "optimum": summaries[None]["total_cost"] if None in summaries else None,
+        "warnings": warnings,
     }
+    if surprised:
+        warnings.append("No gap is given: the vehicles' real times cannot be foreseen by a plan.")
     tables = {"comparison": pd.DataFrame(rows)}
     return Study(summary, tables, scenario_files(base), about(base, began_s))
 
@@ -86,9 +92,23 @@ def _listed(names: Sequence[str]) -> list[str]:
     return [name.strip() for each in written for name in each.split(",")]
 
 
+def _choosing(choice: _Choice, forecast_listed: bool) -> dict[str, Any]:
+    changes: dict[str, Any] = dict(zip(_KEYS, choice, strict=True))
+    if forecast_listed and choice[2] == "perfect":
+        changes["control.forecast.series"] = {}
+    return changes
+
+
 def _perfect_foresight(inputs: Inputs) -> dict[str, Any]:
-    whole = format_duration(inputs.scenario.time.duration)
-    return {"control": {"horizon": whole, "replan_every": whole}, "coordination": "central"}
+    scenario, whole = inputs.scenario, format_duration(inputs.scenario.time.duration)
+    informed = (name for name, fleet in scenario.fleets.items() if hasattr(fleet, "foresight"))
+    return {
+        "control": {"horizon": whole, "replan_every": whole},
+        "coordination": "central",
+        "planning": {},
+        "outages": [each.model_dump() | {"foreseen": True} for each in scenario.outages],
+        **{f"fleets.{name}.foresight": True for name in informed},
+    }
 
 
 def _run_all(

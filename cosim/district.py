@@ -39,7 +39,7 @@ class District(mesa.Model):  # type: ignore[misc]
         members: Collection[str] | None = None,
         refit: Callable[[str, dict[str, Part]], dict[str, Part]] = lambda _, parts: parts,
     ) -> None:
-        """`members` runs only these hubs, with the links among them and their fixed shares.
+        """`members` runs a coalition: its links, its fixed shares and its fleets' other hubs.
 
         `refit` takes a hub's name and parts, and gives the parts that a study wants in their place.
         """
@@ -62,34 +62,24 @@ class District(mesa.Model):  # type: ignore[misc]
         self.strategy = strategy
         self.planner: Planner | None = None
         self.fleets = fleets_in(self, graph, inputs, self.clock)
-        account = {EMISSIONS: EmissionAccount(scenario.emissions)} if scenario.emissions else {}
-        self.hubs = {
-            name: HubAgent(
-                self,
-                name,
-                refit(
-                    name,
-                    parts_of(graph, name)
-                    | ports_at(self.fleets, name)
-                    | planning_parts(inputs, name)
-                    | (account if name in scenario.hubs else {}),
-                ),
-                controller,
-                inputs,
-                self.solving,
+        account = EmissionAccount.of(inputs)
+        self.hubs: dict[str, HubAgent] = {}
+        for name in names_of(graph, HUB):
+            parts = (
+                parts_of(graph, name) | ports_at(self.fleets, name) | planning_parts(inputs, name)
             )
-            for name in names_of(graph, HUB)
-        }
+            if scenario.emissions and name in scenario.hubs:
+                parts[EMISSIONS] = account
+            parts = refit(name, parts)
+            self.hubs[name] = HubAgent(self, name, parts, controller, inputs, self.solving)
         self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
         self.limits = [limit for operator in self.operators for limit in operator.limits]
-        caps = emission_caps(scenario.emissions, scenario.hubs, self.hubs)
-        self.limits += caps
+        self.limits += emission_caps(account, scenario.hubs, self.hubs)
         for name, outages in scheduled_outages(scenario, grid).items():
             if name in self.hubs:
                 self.hubs[name].outages += outages
-        groups = coupled_groups(graph, links_only=not strategy.pools_limits)
-        if caps and strategy.pools_limits:
-            groups = [list(self.hubs)]
+        pooled = self.limits if strategy.pools_limits and members is None else []
+        groups = coupled_groups(graph, (limit.own_limits_kw for limit in pooled))
         self.groups = [[self.hubs[name] for name in group] for group in groups]
         """Hubs that affect each other, through links or a shared limit."""
         self.agents_by_type[HubAgent].set("cooperating", strategy.cooperative)

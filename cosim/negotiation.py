@@ -75,12 +75,11 @@ class Negotiation:
         parties, window = self.parties.values(), self._district.forecast
         for party in parties:
             party.begin(terms, shares_kw[party.name])
-        # Which links are known to be out of service is public.
-        out = {
-            k: v for hub in self._hubs for k, v in hub.forecast.in_service.items() if k in hub.links
-        }
+        # Which lines are closed is public.
+        lines = ((k, hub) for hub in self._hubs for k in hub.links if k in self._operators)
+        closed = {line: np.sign(hub.planned_capacity_kw(line)) for line, hub in lines}
         for operator in self._each_operator:
-            operator.begin(terms, window._replace(in_service=out))
+            operator.begin(terms, window._replace(in_service=closed))
         self._rounds, self._rounds_in_time = 0, rounds_in_time
         # One round is kept for confirming, and a third of the rest for after the rounding.
         budget = min(max_rounds, rounds_in_time - 1)

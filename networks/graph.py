@@ -6,7 +6,7 @@ Attributes are the scenario's keys, plus `kind`. Visits only mirror the hubs in 
 A junction is a hub's node of the kind `junction`, without devices.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -123,20 +123,23 @@ def links_at(graph: DistrictGraph, hub: str) -> Iterator[tuple[str, Link]]:
 
 
 def among(graph: DistrictGraph, hubs: Collection[str]) -> DistrictGraph:
-    """The graph without the other hubs and the links to them."""
+    """These hubs with the links among them, and the hubs that share their fleets, unlinked."""
+    fleets = {node for name in hubs for node in graph[HUB, name] if node[0] == FLEET}
+    kept = {*hubs, *(name for fleet in fleets for _, name in graph[fleet])}
     part = graph.copy()
-    part.remove_nodes_from((HUB, name) for name in names_of(graph, HUB) if name not in hubs)
+    part.remove_nodes_from((HUB, name) for name in names_of(graph, HUB) if name not in kept)
+    for name in kept.difference(hubs):
+        edges = part.edges((HUB, name), keys=True, data=True)
+        part.remove_edges_from([edge[:3] for edge in edges if edge[3]["kind"] == LINK])
     return part
 
 
-def coupled_groups(graph: DistrictGraph, links_only: bool = False) -> list[list[str]]:
-    """Groups of hubs that affect each other, through links or a shared upstream limit."""
-
-    def couples(node: Node) -> bool:
-        limits = (graph.nodes[node].get(key) for key in ("max_import_kw", "max_export_kw"))
-        return node[0] == HUB or (not links_only and any(each is not None for each in limits))
-
+def coupled_groups(graph: DistrictGraph, sharing: Iterable[Iterable[str]] = ()) -> list[list[str]]:
+    """Groups of hubs that are joined by links, or by being listed together in `sharing`."""
     hubs = names_of(graph, HUB)
-    components = nx.connected_components(nx.subgraph_view(graph, filter_node=couples))
-    groups = ([hub for hub in hubs if (HUB, hub) in component] for component in components)
-    return [group for group in groups if group]
+    joined = graph.subgraph((HUB, name) for name in hubs).copy()
+    for users in sharing:
+        nx.add_path(joined, [(HUB, name) for name in users if (HUB, name) in graph])
+    parts = nx.connected_components(joined)
+    groups = ([hub for hub in hubs if (HUB, hub) in part] for part in parts)
+    return sorted(groups, key=lambda group: hubs.index(group[0]))

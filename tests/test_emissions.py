@@ -77,7 +77,7 @@ def test_a_cap_out_of_reach_sheds_no_load_and_says_so():
     data = site({"cap_kg": 50}, duration="2h", connections={"wind": {"max_import_kw": 60}})
     summary = audited(data).summary
     assert (summary["unserved_kwh"], summary["emissions_kg"]["co2"]) == approx((0, 80), abs=1e-6)
-    assert summary["warnings"] == ["The district emitted 80.0 kg of co2, above its cap of 50.0 kg."]
+    assert summary["warnings"] == ["The district emitted 80 kg of co2, above its cap of 50 kg."]
 
 
 def test_a_misspelt_pollutant_is_pointed_out():

@@ -25,7 +25,7 @@ class LineChannel(LinkChannel):
 
 
 class MeshNegotiator:
-    """Knows the lines' reactances and outages. A line with a silent end is open."""
+    """Knows the lines' reactances and which are open, as one with a silent end is."""
 
     def __init__(self, name: str, mesh: Mesh) -> None:
         self.name = name

@@ -19,15 +19,16 @@ from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank, Structure
 from agents.solving.ranked import RankedSolver
 from agents.solving.tracking import Targets, tracking_numbers, with_tracking
+from agents.upstream import SLACK_WORTH
 from scenarios.timegrid import Floats, Indices
 
 # As shares of a channel's power scale. Each segment has the quadratic's mean slope over it.
 _BREAKPOINTS = np.append(0, 2e-3 * 3.7 ** np.arange(6))
 _SLOPES = (_BREAKPOINTS[1:] + _BREAKPOINTS[:-1]) / 2
 _WIDTHS = np.append(np.diff(_BREAKPOINTS)[:-1], np.inf)
-# While prices are negotiated, a final level is worth this many times the highest tariff. If it were
-# a hard limit, a hub would bid until its neighbour shed load to fill it.
-_FINAL_LEVEL_WORTH = 5
+# Under an emission cap, each of these is worth more than the one before by this factor: the highest
+# tariff, the cap, a final level, load. So none is given up for an earlier one.
+_CAP_LADDER = 30
 
 
 class NegotiationProblem:
@@ -38,6 +39,7 @@ class NegotiationProblem:
         own, steps = optimizer.structure, optimizer.layout.steps
         self._load = own.slacks.get(Rank.LOAD, NO_INDICES)
         self._final = own.slacks[Rank.FINAL_LEVEL]
+        self._over_cap = own.slacks.get(Rank.EMISSION_CAP, NO_INDICES)
         self._forward = np.array([self._columns(each.forward) for each in channels])
         self._two_way = np.flatnonzero([each.backward is not None for each in channels])
         backward = [self._columns(each.backward) for each in channels if each.backward]
@@ -60,6 +62,7 @@ class NegotiationProblem:
         self._structure = own.extended(penalty)
         slacks = dict(own.slacks)
         del slacks[Rank.FINAL_LEVEL]
+        slacks.pop(Rank.EMISSION_CAP, None)
         self._solver = RankedSolver(
             replace(self._structure, slacks=slacks), solving, optimizer.describe
         )
@@ -103,7 +106,12 @@ class NegotiationProblem:
         self, own: Numbers, terms: Terms, step: int, step_h: float, relax: bool
     ) -> Floats | None:
         own = own._replace(cost=own.cost.copy())
-        own.cost[self._final] = _FINAL_LEVEL_WORTH * terms.highest_price / self._optimizer.scenarios
+        tariff = terms.highest_price / self._optimizer.scenarios
+        own.cost[self._final] = SLACK_WORTH * tariff
+        if self._over_cap.size:
+            own.cost[self._over_cap] = _CAP_LADDER * tariff
+            own.cost[self._final] = _CAP_LADDER**2 * tariff
+            own.cost[self._load] += _CAP_LADDER**3 * tariff * step_h
         answer = self._solver.solve(self._priced(own, terms, step_h), step, relax)
         return None if answer is None else answer.values
 
@@ -138,7 +146,7 @@ class NegotiationProblem:
         if shed.sum() > NEGLIGIBLE:
             attempts = attempts[-1:]
         fixed = self.bounded(attempts[0], *agreed)
-        fixed.upper[self._final] = 0.0
+        fixed.upper[self._final] = fixed.upper[self._over_cap] = 0.0
         numbers = self._solver.without_slacks(self._priced(fixed, terms, step_h))
         kept = self._solver.direct.solve(numbers, step)
         if kept is not None and kept.values[self._load].sum() <= shed.sum() + NEGLIGIBLE:

@@ -218,7 +218,7 @@ class DiscreteSolver:
 
 def _gap(solution: Solution, bound: float) -> float:
     excess = solution.objective - bound
-    return 0.0 if excess <= 1e-9 else excess / max(abs(solution.objective), abs(bound))
+    return 0.0 if excess <= NEGLIGIBLE else excess / max(abs(solution.objective), abs(bound))
 
 
 def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:

@@ -25,7 +25,8 @@ class Rank(IntEnum):
     EXCHANGE = 5
     SET_POINT = 6
     FINAL_LEVEL = 7
-    REQUEST = 8
+    EMISSION_CAP = 8
+    REQUEST = 9
     """Asking a neighbour or an operator for more than was agreed."""
 
 

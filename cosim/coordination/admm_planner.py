@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agents.negotiation.rules import Terms, step_weights
+from agents.upstream import tariffs
 from cosim.coordination.admm import Admm
 from cosim.coordination.base import Outcome
 from cosim.district import District
@@ -65,27 +66,22 @@ class AdmmPlanner:
         deadline_s = min(deadline_s + 1e-6, self._district.clock.step_s - 1e-3)
         return deadline_s // (negotiation.hops * messages.delay_s) if messages.delay_s else math.inf
 
-    def _tariffs(self, carrier: str | None = None) -> Floats:
-        """The upstream networks' buying prices, which are public: one row a network."""
-        window, networks = self._district.forecast, self._district.inputs.scenario.upstream.values()
-        prices = [window.values(n.buy_price) for n in networks if carrier in (None, n.carrier)]
-        return np.array(prices).reshape(-1, window.length)
-
     def _tariff(self, carrier: str) -> Floats:
-        for tariffs in (self._tariffs(carrier), self._tariffs()):
-            if tariffs.size:
-                return np.array(np.median(tariffs, axis=0))
-        return np.zeros(self._district.forecast.length)
+        scenario, window = self._district.inputs.scenario, self._district.forecast
+        for prices in (tariffs(scenario, window, carrier), tariffs(scenario, window)):
+            if prices.size:
+                return np.array(np.median(prices, axis=0))
+        return np.zeros(window.length)
 
     def _terms(self) -> Terms:
         window, firm_steps = self._district.forecast, self._district.firm_steps
-        tariffs = np.abs(self._tariffs())
-        if (paid := tariffs[tariffs > 0]).size:
+        prices = np.abs(tariffs(self._district.inputs.scenario, window))
+        if (paid := prices[prices > 0]).size:
             self._usual_price = float(np.median(paid))
         usual_price = self._usual_price or 1.0
         moved, self._last_step = window.first_step - self._last_step, window.first_step
         weights = step_weights(window.length, window.steps, firm_steps, window.grid.step_h)
-        highest_price = float(tariffs.max(initial=usual_price))
+        highest_price = float(prices.max(initial=usual_price))
         return Terms(
             moved, window.steps, firm_steps, weights, usual_price, highest_price, self._tolerance
         )

@@ -63,7 +63,7 @@ class Bargaining(Strategy):
         if self.weights != "equal" and self.allocation != "nash":
             cause = f"'{self.allocation}' takes no weights"
             problems.append(Problem(cause, "Remove them, or use nash.", path=("weights",)))
-        linked = coupled_groups(build_graph(inputs.scenario), links_only=True)
+        linked = coupled_groups(build_graph(inputs.scenario))
         players = ([name for name in group if name in inputs.scenario.hubs] for group in linked)
         groups = [group for group in players if len(group) > 1]
         largest = max(map(len, groups), default=0)

@@ -1,31 +1,21 @@
 """Holds the auctions of each window, and keeps their books."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from agents.bidding import Bidder, CannotDeliverError
 from agents.hub import links_among
+from agents.upstream import tariffs
 from cosim.auction import Line, clear
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.results.result import Result
-from cosim.results.tables import timed_table
-from cosim.settlement.payments import enter_payments
+from cosim.settlement.deliveries import Contract, settle_market
 from networks.meshes import meshes_of
 from scenarios.schema import Link
 from scenarios.timegrid import Floats
-
-
-class _Trade(NamedTuple):
-    step: int
-    hub: str
-    carrier: str
-    sold_kw: float
-    price_per_kwh: float
-    payment: float
 
 
 class MarketPlanner:
@@ -33,7 +23,8 @@ class MarketPlanner:
 
     def __init__(self, district: District) -> None:
         self._district = district
-        self._trades: list[_Trade] = []
+        self._contracts: list[Contract] = []
+        self._short_alone: set[str] = set()
         links = links_among(district.hubs.values())
         ends = [((k.carrier, k.between[0]), (k.carrier, k.between[1])) for k in links.values()]
         joined: nx.Graph[tuple[str, str]] = nx.Graph(ends)
@@ -48,19 +39,25 @@ class MarketPlanner:
             name: {link: np.zeros(district.forecast.length) for link in hub.links}
             for name, hub in district.hubs.items()
         }
-        bidders = {n: Bidder(hub, shares_kw[n]) for n, hub in district.hubs.items() if hub.links}
+        tariff = float(np.abs(tariffs(district.inputs.scenario, district.forecast)).max(initial=0))
+        bidders = {
+            n: Bidder(hub, shares_kw[n], tariff or 1.0)
+            for n, hub in district.hubs.items()
+            if hub.links
+        }
+        self._short_alone |= {name for name, bidder in bidders.items() if bidder.short_alone}
         try:
-            trades = [
-                trade
+            contracts = [
+                contract
                 for step in range(district.firm_steps)
                 for links in self._markets
-                for trade in self._auction(links, step, bidders, away_kw)
+                for contract in self._auction(links, step, bidders, away_kw)
             ]
             kept = all(hub.plan_with(away_kw[n], shares_kw[n]) for n, hub in district.hubs.items())
         except CannotDeliverError:
             kept = False
         if kept:
-            self._trades += trades
+            self._contracts += contracts
         else:
             for name, hub in district.hubs.items():
                 hub.plan_alone(shares_kw[name])
@@ -72,7 +69,7 @@ class MarketPlanner:
         step: int,
         bidders: dict[str, Bidder],
         away_kw: dict[str, dict[str, Floats]],
-    ) -> list[_Trade]:
+    ) -> list[Contract]:
         window, carrier = self._district.forecast, next(iter(links.values())).carrier
         lines: dict[str, Line] = {}
         reach_kw: dict[str, float] = defaultdict(float)
@@ -89,28 +86,21 @@ class MarketPlanner:
         orders = [o for hub, kw in reach_kw.items() for o in bidders[hub].orders(carrier, step, kw)]
         if (clearing := clear(orders, lines, self._district.solving, meshes_of(links))) is None:
             return []
-        fees: dict[str, float] = defaultdict(float)
         sold_kw: dict[str, float] = defaultdict(float)
         for (name, line), sent_kw in zip(lines.items(), clearing.flows_kw.tolist(), strict=True):
             for hub, out_kw, in_kw in zip(line.ends, sent_kw, sent_kw[::-1], strict=True):
                 away_kw[hub][name][step] = out_kw - in_kw
                 sold_kw[hub] += out_kw - line.efficiency * in_kw
-                fees[hub] += line.fee_per_kwh * out_kw
-        trades = []
         for hub, kw in sold_kw.items():
             bidders[hub].accept(carrier, step, kw)
-            price = clearing.seller_price if kw >= 0 else clearing.buyer_price
-            # The buyers' price holds the fees, so the hubs that sent get theirs back.
-            if payment := -window.grid.step_h * (price * kw + fees[hub]):
-                trades.append(_Trade(window.first_step + step, hub, carrier, kw, price, payment))
-        return trades
+        when, price = window.first_step + step, clearing.price
+        return [Contract(when, hub, carrier, kw, price) for hub, kw in sold_kw.items()]
 
     def report(self, result: Result) -> None:
-        columns = {name: kind for name, kind in _Trade.__annotations__.items() if name != "step"}
-        result.tables["trades"] = table = timed_table(
-            self._district.inputs.grid, self._trades, columns
-        )
-        payments = {
-            str(hub): float(paid) for hub, paid in table.groupby("hub")["payment"].sum().items()
-        }
-        enter_payments(result, payments, ([h.name for h in hubs] for hubs in self._district.groups))
+        groups = [[hub.name for hub in hubs] for hubs in self._district.groups]
+        settle_market(self._district.inputs, self._markets, self._contracts, groups, result)
+        if self._short_alone:
+            result.summary["warnings"].append(
+                f"Without trade, {', '.join(sorted(self._short_alone))} would shed load, so the "
+                "market's prices depend on value_of_lost_load."
+            )

@@ -73,8 +73,8 @@ def describe_emissions(
             sentences.append(f"Nothing emits '{name}', which has a price or a cap. {hint}")
         elif rule.cap_kg is not None and emitted_kg[name] > rule.cap_kg * (1 + 1e-6) + 1e-6:
             sentences.append(
-                f"The district emitted {emitted_kg[name]:,.1f} kg of {name}, "
-                f"above its cap of {rule.cap_kg:,.1f} kg."
+                f"The district emitted {emitted_kg[name]:,.7g} kg of {name}, "
+                f"above its cap of {rule.cap_kg:,.7g} kg."
             )
     return sentences
 

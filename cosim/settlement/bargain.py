@@ -132,8 +132,8 @@ class Bargain:
         for name, fleet in self._district.inputs.scenario.fleets.items():
             if len(set(fleet.hubs)) > 1:
                 warnings.append(
-                    f"The fleet '{name}' carries energy between hubs, which coalitions' costs "
-                    "leave out: outside a coalition, its vehicles charge at no member's cost."
+                    f"The fleet '{name}' carries energy between hubs, so a coalition's cost also "
+                    "depends on the others. They are taken to act alone."
                 )
         if costs.troubled_runs:
             warnings.append(

@@ -54,7 +54,9 @@ class CoalitionCosts:
             summary = simulate_part(
                 self._district.inputs, self._schedule, part | self.junctions, progress
             ).summary
-            self.known[part] = summary["total_cost"]
+            self.known[part] = sum(
+                summary["hubs"][h]["cost"] for h in sorted(part | self.junctions)
+            )
             windows = summary["coordination"]
             self.troubled_runs += bool(
                 windows["unconverged_windows"] or windows["fallback_windows"]

@@ -37,4 +37,4 @@ def test_a_trade_that_no_single_price_allows_is_struck_out():
     lines = {name: Line(tuple(name), kw, 1, 0) for name, kw in capacities_kw.items()}
     clearing = clear(orders, lines, Solving(SolverOptions(), open_loop=False))
     assert clearing.sales_kw.tolist() == approx([0, 0, 10, -10])
-    assert clearing.seller_price == approx(7)
+    assert clearing.price == approx(7)

@@ -153,11 +153,12 @@ def test_a_commuter_carries_energy_from_home_to_work(strategy):
     assert sum(flow(result, "cars", hub="home")) == approx(-25)
 
 
-def test_at_an_absent_hub_cars_charge_at_nobodys_cost():
-    result = simulate_part(prepare(commuters(initial_soc=0.5)), None, ["work"], None)
-    # Half an hour at home makes 25 kWh. It arrives with its target, and has nothing to feed.
-    assert result.tables["vehicle_stays"].arrival_kwh.tolist() == approx([20, 20, 15])
-    assert cost(result) == approx(10 * 1.5)
+def test_a_fleet_s_other_hub_keeps_its_limits_outside_a_coalition():
+    data = commuters(initial_soc=0.5)
+    data["hubs"]["home"] = on_grid({"max_import_kw": 0})
+    result = simulate_part(prepare(data), None, ["work"], None)
+    # Home cannot charge it, so it leaves with its 20 kWh and arrives with 15.
+    assert result.tables["vehicle_stays"].arrival_kwh.tolist()[:2] == approx([20, 15])
 
 
 def test_a_fleet_is_a_node_that_can_be_edited():
