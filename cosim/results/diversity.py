@@ -22,7 +22,9 @@ def note_diversity(
             networks = scenario.hubs[hub].connections
             reached = diversity([rows["value"][rows["device"] == n].sum() for n in networks])
             hubs[hub]["diversity"] = None if pd.isna(reached) else reached
-            if reached < floor - _ROUNDING:
+            if floor and pd.isna(reached):
+                warnings.append(f"Hub '{hub}' bought nothing upstream, so it has no diversity.")
+            elif reached < floor - _ROUNDING:
                 warnings.append(
                     f"At hub '{hub}', the diversity is {reached:.6f}, below its floor of {floor:g}."
                 )

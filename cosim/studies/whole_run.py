@@ -11,6 +11,7 @@ from agents.devices.base import Part
 from agents.hub import contradiction
 from agents.optimization.layout import Key, Output
 from agents.planning.preferences import PLANNING, Preferences
+from agents.ports import IMPORT
 from agents.solving.discrete import DiscreteSolver
 from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Structure
 from agents.window import Window
@@ -101,6 +102,11 @@ class WholeRun:
             values[self._joint.places(hub.name)] = own
         return values
 
+    def bought_kwh(self, hub: str, plan: Floats) -> list[float]:
+        """From each of the hub's upstream networks."""
+        columns = (self.columns(hub, (name, IMPORT)) for name in self.preferences[hub].networks)
+        return [self.grid.step_h * float(plan[each].sum()) for each in columns]
+
     def flows(self, plan: Floats) -> pd.DataFrame:
         rows = [
             (step, each.hub, each.output.part, each.output.label, power_kw)
@@ -125,7 +131,11 @@ class WholeRun:
             for key, at_least, carrier in hub.optimizer.layout.finals:
                 if (short := at_least - plan[self.columns(name, key)[-1]]) > 10 * NEGLIGIBLE:
                     events.append((last, name, key[0], carrier, "final_level_missed_kwh", short))
-        return describe_events(timed_table(self.grid, events, _EVENTS), self.grid)
+        return describe_events(timed_table(self.grid, events, _EVENTS), self.grid) + [
+            f"Hub '{hub}' meets its floor on diversity only because it buys nothing."
+            for hub, own in self.preferences.items()
+            if own.min_diversity and sum(self.bought_kwh(hub, plan)) <= NEGLIGIBLE
+        ]
 
     def unproven(self) -> list[str]:
         if not (count := self.solving.unproven):

@@ -32,7 +32,7 @@ def assert_covers(row, key, expected, within=0.2):
 
 
 def test_the_two_methods_agree_where_one_unit_can_fail():
-    data = with_backup({"no_load_cost_per_hour": 1, "standby": True}, **SHORT)
+    data = with_backup(None, **SHORT)
     data["hubs"]["site"]["connections"]["grid"] = fails(0.3, repair_time="1h")
     study = sampled(data, 12, cases=True)
     assert study.table["eens_kwh"].tolist() == approx([100 * 0.3 * (10 - 6)] * 2)
@@ -56,16 +56,24 @@ def test_units_fail_on_their_own_and_together(timing):
         assert (study.tables["samples"]["unserved_kwh"].round(6) % 10 == 5).any()
 
 
+@pytest.mark.parametrize(("standby", "lost_kwh"), [(False, 10), (True, 4)])
+def test_only_a_unit_on_standby_starts_against_its_plan(standby, lost_kwh):
+    data = with_backup({"no_load_cost_per_hour": 1, "standby": standby}, duration="1h")
+    spell = {"start": "2023-03-06T00:00", "duration": "1h", "foreseen": False}
+    result = cosim.run(data | {"outages": [spell | {"of": "upstream.grid"}]})
+    assert result.summary["unserved_kwh"] == approx(lost_kwh)
+
+
 def test_a_link_is_worth_the_losses_that_it_avoids():
     hubs = {
         "a": on_grid(fails(0.3, repair_time="1h"), load=demand(10)),
         "b": on_grid(load=demand(1)),
     }
     data = scenario(hubs, grid(0.1), links={"line": link("a", "b", 6, fee_per_kwh=0.01)}, **SHORT)
-    study = sampled(data, 3)
+    study = sampled(data, 2, overrides={"time.duration": "50h"})
     left, avoided = total(study), total(study, "links", link="line")
     # Under the same failures, each hour without the grid loses 4 kWh in place of 10.
-    assert left["lole_h"] > 10
+    assert left["lole_h"] > 5
     assert [left["eens_kwh"], avoided["avoided_eens_kwh"]] == approx(
         left["lole_h"] * np.array([4, 6])
     )

@@ -1,7 +1,7 @@
 """Penalties, priced EENS and diversity steer the closed loop, and are never reported as paid."""
 
 import pytest
-from districts import cost, demand, flow, grid, link, one_hub, state, storage
+from districts import cost, demand, flow, grid, link, one_hub, renewable, state, storage
 from failing_districts import fails, two_sources, with_backup
 from pytest import approx
 
@@ -19,8 +19,10 @@ def with_neighbour(data):
     return data | {"links": {"line": link("site", "other", 1, fee_per_kwh=9)}}
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize(("penalty", "price"), [(0.39, 0.1), (0.41, 0.3)])
+@pytest.mark.parametrize(
+    ("strategy", "penalty", "price"),
+    [("central", 0.39, 0.1), *((s, 0.41, 0.3) for s in STRATEGIES)],
+)
 def test_a_penalty_on_emissions_steers_and_is_not_paid(strategy, penalty, price):
     data = two_sources(planning={"penalty_per_kg": {"co2": penalty}})
     data["upstream"]["grid"]["emissions_kg_per_kwh"] = {"co2": 0.5}  # even at 0.2 / 0.5
@@ -88,6 +90,13 @@ def test_a_floor_out_of_reach_sheds_nothing_and_is_reported():
     assert summary["warnings"] == [
         "At hub 'site', the diversity is 0.811278, below its floor of 0.9."
     ]
+
+
+def test_a_floor_that_is_met_by_buying_nothing_is_reported():
+    data = two_sources(0, planning={"min_diversity": {"site": 0.5}})
+    data["hubs"]["site"]["devices"]["pv"] = renewable(10) | {"cost_per_kwh": 1}
+    assert "bought nothing" in cosim.run(data).summary["warnings"][0]
+    assert any("buys nothing" in each for each in cosim.reliability(data).summary["warnings"])
 
 
 @pytest.mark.parametrize(

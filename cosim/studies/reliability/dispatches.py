@@ -84,7 +84,9 @@ class Dispatches:
                 with floor_at(run, hub, floor):
                     plan = run.plan() if floor else free
                 reached, place = diversity_of(run, hub, plan), f"With a floor of {floor:.4f}"
-                if reached < floor - NEGLIGIBLE:
+                if np.isnan(reached):
+                    self._warnings.append(f"{place}, hub '{hub}' buys nothing, which meets any.")
+                elif reached < floor - NEGLIGIBLE:
                     self._warnings.append(f"{place}, hub '{hub}' reaches only {reached:.4f}.")
                 self._warnings += [f"{place}: {text}" for text in run.shortages(plan)]
                 row = {"hub": hub, "min_diversity": floor, "diversity": reached}

@@ -8,7 +8,6 @@ import numpy as np
 
 from agents.planning.diversity import SHORTFALL, diversity
 from agents.planning.preferences import PLANNING
-from agents.ports import IMPORT
 from agents.solving.program import NEGLIGIBLE, SolverError
 from cosim.studies.whole_run import GoalSolver, WholeRun
 from scenarios.problems import InputError, Problem
@@ -18,13 +17,8 @@ _DECIMALS = 4
 _MOST_ROUNDS = 50
 
 
-def bought_kwh(run: WholeRun, hub: str, plan: Floats) -> list[float]:
-    columns = (run.columns(hub, (network, IMPORT)) for network in run.preferences[hub].networks)
-    return [run.grid.step_h * float(plan[each].sum()) for each in columns]
-
-
 def diversity_of(run: WholeRun, hub: str, plan: Floats) -> float:
-    return diversity(bought_kwh(run, hub, plan))
+    return diversity(run.bought_kwh(hub, plan))
 
 
 @contextmanager
@@ -60,7 +54,7 @@ def most_diversity(run: WholeRun, hub: str) -> float:
     solver, reached = GoalSolver(run, plan, [], free=[shortfall]), 0.0
     most_entropy = math.log(len(run.preferences[hub].networks))
     for _ in range(_MOST_ROUNDS):
-        scale_kwh = max(sum(bought_kwh(run, hub, plan)), 1.0) * most_entropy
+        scale_kwh = max(sum(run.bought_kwh(hub, plan)), 1.0) * most_entropy
         with floor_at(run, hub, reached):
             numbers = run.numbers()
         # The bound stops a hub that can waste without limit. The constant makes the solver's
@@ -71,7 +65,7 @@ def most_diversity(run: WholeRun, hub: str) -> float:
         if (found := solver.least(goal, [], numbers)) is None:
             raise SolverError("The solver lost its solution when it turned to the diversity.")
         plan = found
-        total_kwh = max(sum(bought_kwh(run, hub, plan)), NEGLIGIBLE)
+        total_kwh = max(sum(run.bought_kwh(hub, plan)), NEGLIGIBLE)
         gain = max(-float(plan[shortfall]) / (total_kwh * most_entropy), 0.0)
         reached += gain
         if gain < 0.1**_DECIMALS / 10:
