@@ -1,6 +1,7 @@
 """A hub's orders in an auction, read off its own optimizer."""
 
 from collections import deque
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,20 +47,19 @@ class Bidder:
         # It bids for whatever else it would have to give up alone, such as a final level.
         for columns in (at for rank, at in slacks.items() if rank != Rank.LOAD):
             numbers.cost[columns] += SLACK_WORTH * highest_tariff / hub.optimizer.scenarios
-        # What is sent on a link leaves the hub's balance, so with free bounds it can stand for all
-        # net sales of the carrier.
-        self._sales = {end.link.carrier: layout.columns((k, SEND)) for k, end in hub.links.items()}
-        for span in self._sales.values():
-            self._numbers.cost[span] = 0.0
+        # With free bounds, one link of a carrier can stand for all the hub's trade in it.
+        self._links = {end.link.carrier: link for link, end in hub.links.items()}
+        for link in self._links.values():
+            self._numbers.cost[layout.columns((link, SEND))] = 0.0
         self._above_any_cost = 10 * float(np.abs(numbers.cost).max()) + 1e-6
 
     def orders(self, carrier: str, step: int, most_kw: float) -> list[Order]:
         """The corners of the hub's cost over its net sale, found by probing with prices."""
-        column, step_h = self._sales[carrier].start + step, self._hub.forecast.grid.step_h
-        cost_at = dict([self._respond(column, 0.0, 0.0, 0.0)])
+        step_h, respond = self._hub.forecast.grid.step_h, partial(self._respond, carrier, step)
+        cost_at = dict([respond(0.0, 0.0, 0.0)])
         for sign in (1, -1):
             reach = sorted((0.0, sign * most_kw))
-            sale_kw, cost = self._respond(column, reach[0], reach[1], sign * self._above_any_cost)
+            sale_kw, cost = respond(reach[0], reach[1], sign * self._above_any_cost)
             if abs(sale_kw) > NEGLIGIBLE:
                 cost_at[sale_kw] = cost
         spans = deque(pairwise(sorted(cost_at)))
@@ -68,7 +68,7 @@ class Bidder:
                 break
             low_kw, high_kw = spans.popleft()
             slope = (cost_at[high_kw] - cost_at[low_kw]) / (high_kw - low_kw)
-            sale_kw, cost = self._respond(column, low_kw, high_kw, slope)
+            sale_kw, cost = respond(low_kw, high_kw, slope)
             below = cost_at[low_kw] + slope * (sale_kw - low_kw) - cost
             inside = low_kw + NEGLIGIBLE < sale_kw < high_kw - NEGLIGIBLE
             if inside and below > 1e-9 * (1 + abs(cost)):
@@ -83,20 +83,29 @@ class Bidder:
 
     def accept(self, carrier: str, step: int, sale_kw: float) -> None:
         """Later orders take this sale as given."""
-        column = self._sales[carrier].start + step
-        self._numbers.lower[column] = self._numbers.upper[column] = sale_kw
+        column, sold = self._column(carrier, step, buying=sale_kw < 0)
+        self._numbers.lower[column] = self._numbers.upper[column] = sale_kw / sold
+
+    def _column(self, carrier: str, step: int, buying: bool) -> tuple[int, float]:
+        """The column of a sale or a purchase, and the kW sold for each unit of it."""
+        hub, link = self._hub, self._links[carrier]
+        column = hub.optimizer.layout.columns((link, RECEIVE if buying else SEND)).start + step
+        efficiency = float(hub.forecast.values(hub.links[link].link.efficiency)[step])
+        return column, -efficiency if buying else 1.0
 
     def _respond(
-        self, column: int, low_kw: float, high_kw: float, pay: float
+        self, carrier: str, step: int, low_kw: float, high_kw: float, pay: float
     ) -> tuple[float, float]:
         """The best sale when each kW earns `pay`, and the hub's cost without that income."""
+        column, sold = self._column(carrier, step, buying=low_kw < 0)
         cost, lower, upper = (each.copy() for each in self._numbers[:3])
-        cost[column], lower[column], upper[column] = -pay, low_kw, high_kw
+        cost[column] = -pay * sold
+        lower[column], upper[column] = sorted((low_kw / sold, high_kw / sold))
         numbers = self._numbers._replace(cost=cost, lower=lower, upper=upper)
         solution = self._solver.direct.solve(numbers, self._hub.forecast.first_step)
         if solution is None:
             raise CannotDeliverError(self._hub.name)
-        return float(solution.values[column]), float(self._numbers.cost @ solution.values)
+        return float(solution.values[column] * sold), float(self._numbers.cost @ solution.values)
 
 
 class CannotDeliverError(Exception):

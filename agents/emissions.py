@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class EmissionAccount(Part):
-    """Comes after the parts that emit. Its state is the kg emitted of each capped kind."""
+    """Comes after the parts that emit.
+
+    For each cap, its state is the kg emitted, and what a step may emit beyond the plan.
+    """
 
     pollutants: Mapping[str, Pollutant]
     usual_kg_per_kwh: Mapping[str, float]
@@ -47,10 +50,20 @@ class EmissionAccount(Part):
         return cls(pollutants, usual)
 
     def initial_state(self) -> State:
-        return {name: 0.0 for name, each in self.pollutants.items() if each.cap_kg is not None}
+        kinds = ("emitted_kg", "room_kg")
+        return {f"{kind}:{name}": 0.0 for name in self.usual_kg_per_kwh for kind in kinds}
 
     def next_state(self, state: State, executed: State, step_h: float) -> State:
-        return {name: kg + executed[f"emitted_kg:{name}"] for name, kg in state.items()}
+        return {key: kg + executed.get(key, 0.0) for key, kg in state.items()}
+
+    def guidance(self, state: State, planned: State) -> dict[str, tuple[float, float]]:
+        return {
+            f"emitted_kg:{name}": (
+                -np.inf,
+                planned[f"emitted_kg:{name}"] + state[f"room_kg:{name}"],
+            )
+            for name in self.usual_kg_per_kwh
+        }
 
     def build(self, block: Block) -> None:
         for name, pollutant in self.pollutants.items():
@@ -105,18 +118,31 @@ class EmissionCap(SharedLimit):
 
     def left_for(self, hubs: Iterable[str], window: Window) -> Floats:
         left_kg = sum(
-            self.budgets_kg[hub] - self.hubs[hub].state[EMISSIONS][self.pollutant]
+            self.budgets_kg[hub] - self.hubs[hub].state[EMISSIONS][f"emitted_kg:{self.pollutant}"]
             for hub in hubs
             if hub in self.budgets_kg
         )
         left_h = (window.grid.steps - window.first_step) * window.grid.step_h
         return np.full(window.length, max(left_kg, 0) / self.unit_kg / left_h)
 
+    def share_room(self, together: Iterable[str], window: Window, firm_steps: int) -> None:
+        """Hand the plants of hubs that plan together whatever their plans leave unused."""
+        hubs = [self.hubs[name] for name in together if name in self.budgets_kg]
+        hours = window.steps * window.grid.step_h
+        room_kg = self.left_for([hub.name for hub in hubs], window)[0] * self.unit_kg * hours
+        for hub in hubs:
+            if hub.plan is not None:
+                row = hub.plant.layout.place[EMISSIONS, f"emitted_kg:{self.pollutant}"]
+                room_kg -= hub.plan.values[row, : window.steps].sum()
+        for hub in hubs:
+            each_kg = max(float(room_kg), 0) / len(hubs) / firm_steps
+            hub.state[EMISSIONS] = {**hub.state[EMISSIONS], f"room_kg:{self.pollutant}": each_kg}
+
 
 def emission_caps(
     account: EmissionAccount, everyone: Collection[str], present: Mapping[str, HubAgent]
-) -> list[SharedLimit]:
-    caps: list[SharedLimit] = []
+) -> list[EmissionCap]:
+    caps: list[EmissionCap] = []
     for name, each in account.pollutants.items():
         if each.cap_kg is not None:
             weights = {hub: each.shares.get(hub, 0.0) if each.shares else 1.0 for hub in everyone}

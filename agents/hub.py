@@ -173,7 +173,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.as_planned = False
 
     def plant_problem(self, shares_kw: Bounds, keep_exchanges: bool = True) -> Numbers:
-        targets = self._commanded or self.plant.planned_targets(self.intended)
+        targets = self._commanded or self.plant.planned_targets(self.intended, self.state)
         if not keep_exchanges:
             targets = self.plant.with_free_exchanges(targets)
         numbers = self.plant.numbers(self._parameters, targets, self.in_service)

@@ -1,5 +1,6 @@
 """A hub's plant: one step of the hub's own equations, on true values, with targets to keep to."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -42,6 +43,11 @@ class Plant:
                 ranks[place] = Rank.LOAD
             elif each.slack is None and (each.held or track_all):
                 ranks[place] = each.held or Rank.SET_POINT
+        self._guiding = {}
+        for name, part in parts.items():
+            for variable in part.guidance(part.initial_state(), defaultdict(float)):
+                ranks[layout.place[name, variable]] = Rank.GUIDANCE
+                self._guiding[name] = part
         self._tracked = np.array(list(ranks), dtype=np.intp)
         self._ranks = np.array(list(ranks.values()), dtype=int)
         self._row_of = {layout.variables[place][:2]: row for row, place in enumerate(ranks)}
@@ -82,9 +88,15 @@ class Plant:
     ) -> Numbers:
         return self.model.numbers(parameters, 1, in_service).extended(tracking_numbers(targets))
 
-    def planned_targets(self, planned: Floats) -> Targets:
+    def planned_targets(self, planned: Floats, state: Mapping[str, State]) -> Targets:
         upper = planned[self._tracked]
-        return Targets(np.where(self._ranks == Rank.LOAD, -np.inf, upper), upper)
+        lower = np.where(self._ranks == Rank.LOAD, -np.inf, upper)
+        for name, part in self._guiding.items():
+            own = {key[1]: planned[at] for key, at in self.layout.place.items() if key[0] == name}
+            for variable, (least, most) in part.guidance(state[name], own).items():
+                row = self._row_of[name, variable]
+                lower[row], upper[row] = least, most
+        return Targets(lower, upper)
 
     def commanded_targets(self, set_points: SetPoints) -> Targets:
         """Whatever has no set-point is free, except that links stay idle and load is served."""

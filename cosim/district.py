@@ -1,6 +1,7 @@
 """The Mesa model: a district's agents, and the SimPy processes that drive them."""
 
 from collections.abc import Callable, Collection, Generator, Iterator
+from itertools import product
 from typing import Any
 
 import mesa
@@ -74,7 +75,8 @@ class District(mesa.Model):  # type: ignore[misc]
             self.hubs[name] = HubAgent(self, name, parts, controller, inputs, self.solving)
         self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
         self.limits = [limit for operator in self.operators for limit in operator.limits]
-        self.limits += emission_caps(account, scenario.hubs, self.hubs)
+        self._caps = emission_caps(account, scenario.hubs, self.hubs)
+        self.limits += self._caps
         for name, outages in scheduled_outages(scenario, grid).items():
             if name in self.hubs:
                 self.hubs[name].outages += outages
@@ -127,6 +129,10 @@ class District(mesa.Model):  # type: ignore[misc]
             if isinstance(outcome, Iterator):
                 outcome = yield from outcome
             self.outcomes.append(outcome or Outcome())
+            for cap, hubs in product(self._caps, self.groups):
+                together = [hub.name for hub in hubs if hub.cooperating]
+                for names in (together, *([hub.name] for hub in hubs if not hub.cooperating)):
+                    cap.share_room(names, self.forecast, self.firm_steps)
 
     def _run_plant(self) -> Process:
         inputs = self.inputs

@@ -30,6 +30,13 @@ class Part:
         """The state after a step. By default, each entry takes the variable of its name."""
         return {name: executed[name] for name in state}
 
+    def guidance(self, state: State, planned: State) -> dict[str, tuple[float, float]]:
+        """Ranges for some variables, always the same ones, that a rebalancing plant tries to keep.
+
+        A goal over the whole run needs them, since the plant sees only one step.
+        """
+        return {}
+
 
 class Device(DeviceSpec, Part):
     """A kind of equipment. Its fields are its keys in a scenario."""

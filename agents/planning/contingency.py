@@ -15,6 +15,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 
 from agents.devices import Conversion, Store
 from agents.devices.base import Part
+from agents.fleets.ports import FlexiblePort
 from agents.optimization.block import Block, Draft, Expression, Steps
 from agents.optimization.layout import Variable, unit_name
 from agents.planning.failures import failing_parts, single_outages
@@ -96,6 +97,10 @@ class Contingency:
         if hit and (entry.part, id(variable[0])) in self._equations.carrying:
             left = self._left
             upper = [0.0 if not left else kw if kw is None else left * kw for kw in upper]
+        if entry.slack == Rank.LOAD and isinstance(
+            self._equations.parts.get(entry.part), FlexiblePort
+        ):
+            upper = [None] * len(upper)  # vehicles may also miss the refill of what they have fed
         copy = block.variable(name, lower=lower, upper=upper)
         block.mirror((entry.part, entry.name), copy)
         if (most := self._most(entry, variable)) is not None:

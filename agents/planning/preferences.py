@@ -65,6 +65,15 @@ class Preferences(Part):
     def next_state(self, state: State, executed: State, step_h: float) -> State:
         return {name: kwh + step_h * executed[f"bought_kw:{name}"] for name, kwh in state.items()}
 
+    def guidance(self, state: State, planned: State) -> dict[str, tuple[float, float]]:
+        """Keep buying from the lesser sources, and let the main one take up forecast errors."""
+        bought_kw = {f"bought_kw:{name}": planned[f"bought_kw:{name}"] for name in state}
+        main = max(bought_kw, key=bought_kw.__getitem__, default=None)
+        least_kw = {
+            name: kw if self.min_diversity and name != main else 0 for name, kw in bought_kw.items()
+        }
+        return {name: (kw, np.inf) for name, kw in least_kw.items()}
+
     def build(self, block: Block) -> None:
         """Everything waits for `finish`, since it is about the other parts."""
 

@@ -26,6 +26,8 @@ _SMALL_PROGRAM_COLUMNS = 250
 _SMALL_PROGRAM_GAP = 1e-7
 _OPEN_LOOP_GAP = 1e-4
 _ROLLING_GAP = 5e-3
+_LEAST_PROFIT = 1e-6
+"""For each unit by which a ceiling is raised."""
 _NOISE_GAP = 1e-5
 _SEARCHES_BEFORE_ALL_PAIRS = 4
 
@@ -111,7 +113,13 @@ class DiscreteSolver:
             lower = np.maximum(numbers.lower, -top)
             solution = solve(numbers._replace(lower=lower, upper=upper))
             if solution and (endless := (np.abs(solution.values) > top / 2).nonzero()[0]).size:
-                raise EndlessProfitError(endless) from None
+                # A column that earns nothing may rest on the ceiling too.
+                lower, upper = (
+                    np.where(np.abs(each) > top / 2, 2 * each, each) for each in (lower, upper)
+                )
+                wider = solve(numbers._replace(lower=lower, upper=upper))
+                if wider and solution.objective - wider.objective > _LEAST_PROFIT * top:
+                    raise EndlessProfitError(endless) from None
             return solution
 
     def _solve_bounded(self, numbers: Numbers, start: Solution | None) -> Solution | None:

@@ -28,6 +28,8 @@ class Rank(IntEnum):
     EMISSION_CAP = 8
     REQUEST = 9
     """Asking a neighbour or an operator for more than was agreed."""
+    GUIDANCE = 10
+    """A plant's departure from what its plan needs for a goal over the whole run."""
 
 
 class Numbers(NamedTuple):

@@ -1,5 +1,6 @@
 """A district's whole run as one central schedule on the true series, for any linear goal."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ from cosim.district import District
 from cosim.joint import JointProblem
 from cosim.loading import prepare
 from cosim.results.tables import timed_table
-from cosim.results.warnings import describe_events
+from cosim.results.warnings import describe_emissions, describe_events
 from cosim.studies.measures import measures_of
 from scenarios.inputs import Inputs
 from scenarios.planning import Planning
@@ -131,11 +132,19 @@ class WholeRun:
             for key, at_least, carrier in hub.optimizer.layout.finals:
                 if (short := at_least - plan[self.columns(name, key)[-1]]) > 10 * NEGLIGIBLE:
                     events.append((last, name, key[0], carrier, "final_level_missed_kwh", short))
-        return describe_events(timed_table(self.grid, events, _EVENTS), self.grid) + [
-            f"Hub '{hub}' meets its floor on diversity only because it buys nothing."
-            for hub, own in self.preferences.items()
-            if own.min_diversity and sum(self.bought_kwh(hub, plan)) <= NEGLIGIBLE
-        ]
+        emitted_kg: dict[str, float] = defaultdict(float)
+        for each in (each for each in self.measures if each.output.table == "emissions"):
+            emitted_kg[each.output.label] += float(each.at(plan).sum())
+        sentences = describe_events(timed_table(self.grid, events, _EVENTS), self.grid)
+        return (
+            sentences
+            + describe_emissions(self.inputs.scenario.emissions, emitted_kg)
+            + [
+                f"Hub '{hub}' meets its floor on diversity only because it buys nothing."
+                for hub, own in self.preferences.items()
+                if own.min_diversity and sum(self.bought_kwh(hub, plan)) <= NEGLIGIBLE
+            ]
+        )
 
     def unproven(self) -> list[str]:
         if not (count := self.solving.unproven):

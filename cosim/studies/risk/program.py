@@ -9,6 +9,7 @@ import numpy as np
 from agents.forecasts.service import scenario_window
 from agents.hub import contradiction
 from agents.optimization.stages import first_stage
+from agents.planning.preferences import PLANNING
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank
 from agents.solving.ranked import RankedSolver
@@ -61,7 +62,12 @@ class RiskProgram:
             layout, columns = hub.optimizer.layout, self._joint.places(hub.name)
             stage = first_stage(layout, firm_steps)
             agreed.append(columns[stage.agreed])
-            now = [at * layout.steps for at, each in enumerate(layout.variables) if not each.slack]
+            # The planning part's first step holds figures of the whole window, not decisions.
+            now = [
+                at * layout.steps
+                for at, each in enumerate(layout.variables)
+                if not each.slack and each.part != PLANNING
+            ]
             for own in sorted({*now, *np.concatenate(stage).tolist()}):
                 place, step = divmod(own, layout.steps)
                 part, name, held, _ = layout.variables[place][:4]
