@@ -66,13 +66,13 @@ class Preferences(Part):
         return {name: kwh + step_h * executed[f"bought_kw:{name}"] for name, kwh in state.items()}
 
     def guidance(self, state: State, planned: State) -> dict[str, tuple[float, float]]:
-        """Keep buying from the lesser sources, and let the main one take up forecast errors."""
-        bought_kw = {f"bought_kw:{name}": planned[f"bought_kw:{name}"] for name in state}
-        main = max(bought_kw, key=bought_kw.__getitem__, default=None)
-        least_kw = {
-            name: kw if self.min_diversity and name != main else 0 for name, kw in bought_kw.items()
+        """Keep buying from the lesser sources; the main one so far takes up forecast errors."""
+        main = max(state, key=state.__getitem__, default=None)
+        kept = [name for name in state if self.min_diversity and not (name == main and state[name])]
+        return {
+            f"bought_kw:{name}": (planned[f"bought_kw:{name}"] if name in kept else 0.0, np.inf)
+            for name in state
         }
-        return {name: (kw, np.inf) for name, kw in least_kw.items()}
 
     def build(self, block: Block) -> None:
         """Everything waits for `finish`, since it is about the other parts."""
