@@ -7,7 +7,7 @@ from functools import cached_property
 import mesa
 import numpy as np
 
-from agents.controllers.base import Controller, Observation
+from agents.controllers import Controller, Observation, Policy, RuleBased
 from agents.devices.base import Device, Part
 from agents.logbook import Logbook
 from agents.optimization.layout import Key, State
@@ -16,7 +16,7 @@ from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
 from agents.solving.discrete import Solving
-from agents.solving.program import NEGLIGIBLE, Numbers, SolverError
+from agents.solving.program import NEGLIGIBLE, ContradictionError, Numbers
 from agents.solving.tracking import Targets
 from agents.window import View, Window
 from scenarios.inputs import Inputs
@@ -52,7 +52,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         self.parts = parts
         self.links = {key: part for key, part in parts.items() if isinstance(part, LinkEnd)}
         self.state: dict[str, State] = {key: part.initial_state() for key, part in parts.items()}
-        self.policy = controller.start({k: p for k, p in parts.items() if isinstance(p, Device)})
+        self._devices = {key: part for key, part in parts.items() if isinstance(part, Device)}
+        self.policy = controller.start(self._devices)
+        self._stand_in: Policy | None = None
         self.cooperating = True
         """False while it acts alone: its links are closed and it has a fixed share of limits."""
 
@@ -98,6 +100,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         layout, solution = self.optimizer.layout, self.optimizer.plan(solution)
         split = len(layout.variables) * layout.steps
         self.plan = Plan(self.forecast, solution[:split].reshape(-1, layout.steps))
+        self._stand_in = self._commanded = None
         self.plan.on_track = self.optimizer.plans_exactly
         if layout.finals and solution[split:].max() > NEGLIGIBLE:
             self.logbook.note_shortfalls(self.forecast, layout.finals, solution[split:])
@@ -124,6 +127,15 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         if not self.plan_with({}, shares_kw):
             raise contradiction([self], self.forecast)
 
+    def fall_back(self, firm_steps: int) -> bool:
+        """Planning has failed. Keep the latest plan if it lasts; False if the rules take over."""
+        window = self.plan.window if self.plan else None
+        if window and window.first_step + window.steps >= self.forecast.first_step + firm_steps:
+            return True
+        self.plan, self.as_planned = None, False
+        self._stand_in = RuleBased().start(self._devices)
+        return False
+
     # Executing
 
     def measure(self, truth: Window) -> None:
@@ -134,8 +146,8 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.in_service = in_service(
                 self.outages, range(truth.first_step, truth.first_step + 1)
             )
-        if self.policy is not None:
-            set_points = self.policy(Observation(self.state, present, self.parts))
+        if policy := self.policy or self._stand_in:
+            set_points = policy(Observation(self.state, present, self.parts))
             self._commanded = self.plant.commanded_targets(set_points)
             self.intended = np.zeros(len(layout.variables))
             return
@@ -215,10 +227,10 @@ def links_among(hubs: Collection[HubAgent]) -> dict[str, Link]:
     return {k: end.link for hub in hubs for k, end in hub.links.items() if end.neighbour in names}
 
 
-def contradiction(hubs: list[HubAgent], window: Window) -> SolverError:
+def contradiction(hubs: list[HubAgent], window: Window) -> ContradictionError:
     """Built-in devices can always idle, so only a device without a slack leads here."""
     names = ", ".join(f"'{hub.name}'" for hub in hubs)
-    return SolverError(
+    return ContradictionError(
         f"At {window.grid.label(window.first_step)}, the equations of {names} cannot all hold, "
         "even with load shed and energy spilled. Give each limit that a device may miss a slack."
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Generator, Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import mesa
 import simpy
@@ -17,6 +17,7 @@ from agents.outages import scheduled_outages
 from agents.planning.preferences import planning_parts
 from agents.ports import parts_of
 from agents.solving.discrete import Solving
+from agents.solving.program import ContradictionError, SolverError
 from agents.upstream import Shares, UpstreamOperator, fixed_shares
 from agents.window import Window
 from cosim.clock import Clock, Order
@@ -28,6 +29,15 @@ from scenarios.registry import StrategySpec
 from scenarios.schema import EMISSIONS
 
 Process = Generator[simpy.Event, Any, None]
+
+
+class Failure(NamedTuple):
+    """A window for which the solver gave no plan."""
+
+    when: str
+    cause: str
+    by_rule: bool
+    """Whether some hub had no earlier plan left, and ran by rule."""
 
 
 class District(mesa.Model):  # type: ignore[misc]
@@ -54,6 +64,7 @@ class District(mesa.Model):  # type: ignore[misc]
         self.solving = Solving(scenario.solver, open_loop)
         self.steps_done = 0
         self.outcomes: list[Outcome] = []
+        self.failures: list[Failure] = []
         self.forecast: Window
         """The window that is being planned."""
 
@@ -125,14 +136,25 @@ class District(mesa.Model):  # type: ignore[misc]
             yield self.clock.at_step(step, Order.REPLAN)
             self.forecast = forecasts.window(step)
             self.agents_by_type[HubAgent].do("observe", self.forecast)
-            outcome = plan()
-            if isinstance(outcome, Iterator):
-                outcome = yield from outcome
+            try:
+                outcome = plan()
+                if isinstance(outcome, Iterator):
+                    outcome = yield from outcome
+            except ContradictionError:
+                raise
+            except SolverError as error:
+                outcome = self._fall_back(error)
             self.outcomes.append(outcome or Outcome())
             for cap, hubs in product(self._caps, self.groups):
                 together = [hub.name for hub in hubs if hub.cooperating]
                 for names in (together, *([hub.name] for hub in hubs if not hub.cooperating)):
                     cap.share_room(names, self.forecast, self.firm_steps)
+
+    def _fall_back(self, error: SolverError) -> Outcome:
+        planned = [hub.fall_back(self.firm_steps) for hub in self.hubs.values()]
+        when = self.inputs.grid.label(self.forecast.first_step)
+        self.failures.append(Failure(when, str(error), by_rule=not all(planned)))
+        return Outcome(rounds=0, fallback=True)
 
     def _run_plant(self) -> Process:
         inputs = self.inputs

@@ -51,6 +51,12 @@ class Document:
         return replace(problem, file=self.file, line=1)
 
 
+def entries_of(part: Any, key: str) -> dict[str, Any]:
+    """The mapping under a key of unchecked data; empty if there is none."""
+    entries = part.get(key) if isinstance(part, dict) else None
+    return entries if isinstance(entries, dict) else {}
+
+
 def plain_data(part: Any) -> Any:
     """A copy of a part of a scenario built in Python, with text for keys and nothing shared."""
     if isinstance(part, StepValues):

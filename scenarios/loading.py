@@ -14,6 +14,7 @@ from scenarios.explain import explain
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem, closest
 from scenarios.schema import Scenario, SeriesFile, Time
+from scenarios.size_limits import check_size
 from scenarios.sources import Sources, read_file
 from scenarios.spec import Spec
 from scenarios.timegrid import TimeGrid
@@ -59,6 +60,8 @@ def check_document(document: Document) -> Inputs:
     """Validate a scenario and read its data."""
     content = document.content
     context, problems = _survey(document)
+    if oversized := list(check_size(content, context.grid)):
+        raise InputError(*map(document.locate, oversized))
     scenario = None
     try:
         scenario = Scenario.model_validate(content, context=context)

@@ -19,6 +19,7 @@ from scenarios.planning import CheckedPlanning, Failure, Planning
 from scenarios.references import HubName as HubName
 from scenarios.references import InputFile, NodeName, UpstreamName
 from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
+from scenarios.size_limits import MOST_STEPS
 from scenarios.spec import Name, NonNegative, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
 from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
@@ -107,7 +108,11 @@ class Time(Spec):
     @field_validator("duration")
     @classmethod
     def _fits_the_step(cls, duration: timedelta, info: ValidationInfo) -> timedelta:
-        return _whole_steps(duration, info.data.get("step"))
+        step = info.data.get("step")
+        if step is not None and duration // step > MOST_STEPS:
+            cause = f"{duration // step:,} steps are more than the limit of {MOST_STEPS:,}"
+            raise invalid(cause, "Shorten the run, or lengthen the step.")
+        return _whole_steps(duration, step)
 
     @property
     def grid(self) -> TimeGrid:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from scenarios.document import entries_of
 from scenarios.fleets import written_visits
 from scenarios.problems import KeyPath, Problem, closest, suggest
 from scenarios.registry import AnyDevice, DeviceSpec
@@ -31,8 +32,8 @@ def check_wiring(content: dict[str, Any]) -> tuple[list[Problem], list[Problem]]
     """Errors and warnings."""
     parts_by_hub = _parts_by_hub(content)
     errors = [problem for hub, parts in parts_by_hub.items() for problem in _clashes(hub, parts)]
-    for hub, entry in _entries(content, "hubs").items():
-        errors += _false_exclusions(hub, _entries(entry, "devices"))
+    for hub, entry in entries_of(content, "hubs").items():
+        errors += _false_exclusions(hub, entries_of(entry, "devices"))
     warnings = []
     all_parts = {part for parts in parts_by_hub.values() for part in parts}
     in_district = Counter(carrier for part in all_parts for carrier in part.carriers)
@@ -63,7 +64,7 @@ def _clashes(hub: str, parts: list[_Part]) -> Iterator[Problem]:
 
 def _false_exclusions(hub: str, devices: dict[str, Any]) -> Iterator[Problem]:
     for name in devices:
-        excluded = _entries(devices, name).get("excludes")
+        excluded = entries_of(devices, name).get("excludes")
         others = [str(each) for each in devices if each != name and _may_exclude(devices, each)]
         for other in excluded if isinstance(excluded, list | tuple) else ():
             if str(other) not in others:
@@ -73,18 +74,18 @@ def _false_exclusions(hub: str, devices: dict[str, Any]) -> Iterator[Problem]:
 
 
 def _may_exclude(devices: dict[str, Any], name: str) -> bool:
-    kind = DeviceSpec.members.get(str(_entries(devices, name).get("type")))
+    kind = DeviceSpec.members.get(str(entries_of(devices, name).get("type")))
     return kind is None or "excludes" in kind.model_fields  # an unknown type has its own error
 
 
 def _parts_by_hub(content: dict[str, Any]) -> dict[str, list[_Part]]:
     parts: dict[str, list[_Part]] = defaultdict(list)
-    for hub, entry in _entries(content, "hubs").items():
-        for name in _entries(entry, "connections"):
-            carrier = _entries(_entries(content, "upstream"), name).get("carrier")
+    for hub, entry in entries_of(content, "hubs").items():
+        for name in entries_of(entry, "connections"):
+            carrier = entries_of(entries_of(content, "upstream"), name).get("carrier")
             path = ("hubs", hub, "connections", name)
             parts[hub].append(_Part(name, path, frozenset({str(carrier)}), carrier is not None))
-        for name, device in _entries(entry, "devices").items():
+        for name, device in entries_of(entry, "devices").items():
             path = ("hubs", hub, "devices", name)
             try:
                 parts[hub].append(
@@ -94,22 +95,17 @@ def _parts_by_hub(content: dict[str, Any]) -> dict[str, list[_Part]]:
                 # Any word in a faulty device may be a carrier.
                 words = frozenset({"electricity", *_words(device)})
                 parts[hub].append(_Part(name, path, words, understood=False))
-    for name, link in _entries(content, "links").items():
+    for name, link in entries_of(content, "links").items():
         if isinstance(link, dict) and isinstance(link.get("between"), list | tuple):
             carriers = frozenset({str(link.get("carrier"))})
             for hub in dict.fromkeys(map(str, link["between"])):
-                if hub in _entries(content, "hubs"):
+                if hub in entries_of(content, "hubs"):
                     parts[hub].append(_Part(name, ("links", name), carriers, "carrier" in link))
-    for name, fleet in _entries(content, "fleets").items():
+    for name, fleet in entries_of(content, "fleets").items():
         for hub, carrier in written_visits(fleet).items():
-            if hub in _entries(content, "hubs"):
+            if hub in entries_of(content, "hubs"):
                 parts[hub].append(_Part(name, ("fleets", name), frozenset({carrier})))
     return parts
-
-
-def _entries(part: Any, key: str) -> dict[str, Any]:
-    entries = part.get(key) if isinstance(part, dict) else None
-    return entries if isinstance(entries, dict) else {}
 
 
 def _words(part: Any) -> Iterator[str]:

@@ -113,6 +113,10 @@ class SolverError(RuntimeError):
     """The solver failed, so there is no result to trust."""
 
 
+class ContradictionError(SolverError):
+    """The model is at fault, not the solver: its equations cannot all hold."""
+
+
 class UnboundedError(SolverError):
     """The cost can fall without limit."""
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agents.negotiation.rules import Terms, step_weights
+from agents.solving.program import SolverError
 from agents.upstream import tariffs
 from cosim.coordination.admm import Admm
 from cosim.coordination.base import Outcome
@@ -48,9 +49,16 @@ class AdmmPlanner:
             )
             for each in self._negotiations
         ]
-        outcomes = [Outcome(rounds=0)]
+        outcomes, failures = [Outcome(rounds=0)], []
         for talk in talks:
-            outcomes.append((yield talk))
+            talk.defused = True  # one group's failure is dealt with after all groups have ended
+        for talk in talks:
+            try:
+                outcomes.append((yield talk))
+            except SolverError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
         self._note_prices(terms)
         return Outcome(
             max(each.rounds for each in outcomes),

@@ -26,6 +26,12 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
     ):
         if count:
             warnings.append(f"In {count} of {len(outcomes)} windows, {what}.")
+    if failures := district.failures:
+        warnings.append(
+            f"The solver failed in {len(failures)} of {len(outcomes)} windows, first at "
+            f"{failures[0].when}: {failures[0].cause} Hubs kept their earlier plans, or in "
+            f"{sum(each.by_rule for each in failures)} of them ran by rule."
+        )
     warnings += describe_emissions(scenario.emissions, totals["emissions_kg"])
     if solving.unproven:
         advice = "Set limits nearer to the flows that really occur."
@@ -66,6 +72,7 @@ def summarize(district: District, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "solver": {
             "name": solving.options.name,
             "largest_gap": solving.largest_gap,
+            "failed_windows": len(district.failures),
             "searches": solving.searches,
             "timed_out_searches": solving.timed_out_searches,
         },

@@ -33,7 +33,7 @@ class CoalitionCosts:
         self.known: dict[Coalition, float] = {
             frozenset({h}): c for h, c in self.alone.items() if h not in self.junctions
         }
-        self.troubled_runs = 0
+        self.troubled_runs = int(alone["coordination"]["fallback_windows"] > 0)
         """Runs with a window that did not converge, or fell back."""
 
     def _linked_parts(self, coalition: Coalition) -> list[Coalition]:
