@@ -10,6 +10,11 @@ time: {start: 2023-06-05T00:00, step: 1h, duration: 1d} # the date is ASSUMED
 series: {day: weather-and-prices.csv} # Table 9
 control: {horizon: 24h, replan_every: 1h}
 
+emissions: # Table 7, from cents
+  co2: {price_per_kg: 0.00014}
+  nox: {price_per_kg: 0.042}
+  so2: {price_per_kg: 0.0099}
+
 upstream:
   grid:
     carrier: electricity
