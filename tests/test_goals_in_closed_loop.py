@@ -56,6 +56,15 @@ def test_a_floor_of_nothing_changes_no_risk():
     assert floored == approx(free)
 
 
+def test_the_risk_study_refuses_a_floor_out_of_reach():
+    # At most a quarter can be wind: -(0.25 ln 0.25 + 0.75 ln 0.75) / ln 2 = 0.811.
+    data = site(
+        planning={"min_diversity": {"site": 0.9}}, connections={"wind": {"max_import_kw": 25}}
+    )
+    with pytest.raises(cosim.InputError, match=r"from 0 to 0\.81"):
+        cosim.risk(data)
+
+
 def test_a_study_says_when_its_plans_pass_the_cap():
     data = site(emissions={"co2": {"cap_kg": 100}}, connections={"wind": {"max_import_kw": 75}})
     warnings = cosim.pareto(data, objectives=["cost", "emissions"], levels=2).summary["warnings"]

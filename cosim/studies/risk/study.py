@@ -14,10 +14,13 @@ from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Study
+from cosim.studies.reliability.diversity import diverse_plan
 from cosim.studies.risk import tables, warnings
 from cosim.studies.risk.frontier import trace_frontier
 from cosim.studies.risk.program import RiskProgram
+from cosim.studies.whole_run import WholeRun
 from scenarios.inputs import Inputs
+from scenarios.planning import Planning
 from scenarios.problems import InputError, Problem
 from scenarios.schema import FORMAT
 from scenarios.timegrid import Floats
@@ -50,6 +53,8 @@ def risk(
     _check(alpha, betas, out_of_sample)
     alpha, betas = float(alpha), sorted(set(map(float, betas)))
     inputs = prepare(base.scenario, {"control.controller": "mpc", "coordination": "central"})
+    if floors := inputs.scenario.planning.min_diversity:
+        diverse_plan(WholeRun(inputs, Planning(min_diversity=floors)))  # refuses one out of reach
 
     sampler, forecast = Sampler(inputs), _first_forecast(inputs)
     # The first step is the root that all scenarios share.
