@@ -41,10 +41,10 @@ class EmissionAccount(Part):
 
     @classmethod
     def of(cls, inputs: Inputs) -> EmissionAccount:
-        pollutants, grid = inputs.scenario.emissions, inputs.grid
+        pollutants = inputs.scenario.emissions
         usual = {}
         for name in (name for name, each in pollutants.items() if each.cap_kg is not None):
-            first = Window(grid, 0, 1, inputs.true_signals(range(1)), inputs.signal_rows)
+            first = Window.of_truth(inputs, range(1))
             factors = (abs(first.values(each)[0]) for each in _factors(inputs.scenario, name))
             usual[name] = float(max(factors, default=0)) or 1.0
         return cls(pollutants, usual)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.inputs import Inputs
 from scenarios.timegrid import Floats, Indices, TimeGrid
 from scenarios.values import Value, Varying
 
@@ -25,6 +26,14 @@ class Window(NamedTuple):
     """Around a forecast, with their probabilities, if the controller plans for them."""
     mileage: Mapping[str, Floats] | None = None
     """In a scenario: by fleet, what trips that end in each step use, as a share of the usual."""
+
+    @classmethod
+    def of_truth(cls, inputs: Inputs, steps: range | None = None) -> "Window":
+        """The true values in some steps; by default in the whole run."""
+        steps = range(inputs.grid.steps) if steps is None else steps
+        return cls(
+            inputs.grid, steps.start, len(steps), inputs.true_signals(steps), inputs.signal_rows
+        )
 
     @property
     def length(self) -> int:

@@ -160,8 +160,7 @@ class District(mesa.Model):  # type: ignore[misc]
         inputs = self.inputs
         for step in range(inputs.grid.steps):
             yield self.clock.at_step(step + 1, Order.PLANT)
-            signals = inputs.true_signals(range(step, step + 1))
-            truth = Window(inputs.grid, step, 1, signals, inputs.signal_rows)
+            truth = Window.of_truth(inputs, range(step, step + 1))
             for fleet in self.fleets:
                 fleet.measure(step, self.hubs)
             self.execution.step(truth, self.forecast if self.outcomes else None)

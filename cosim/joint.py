@@ -105,8 +105,7 @@ class JointProblem:
 
     def _columns(self, hub: str, key: Key) -> Indices:
         place = self._place[hub]
-        span = self._problems[place].layout.columns(key)
-        return np.arange(span.start, span.stop) + int(self._offsets[place])
+        return self._problems[place].layout.indices(key) + int(self._offsets[place])
 
     def describe(self, column: int) -> str:
         place, own_column = self._stack.origin(column)

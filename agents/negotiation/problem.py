@@ -12,7 +12,6 @@ import numpy as np
 
 from agents.negotiation.channels import Channel
 from agents.negotiation.rules import Terms
-from agents.optimization.layout import Key
 from agents.optimization.optimizer import Optimizer
 from agents.solving import one_way
 from agents.solving.discrete import Solving
@@ -20,7 +19,7 @@ from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank, Struct
 from agents.solving.ranked import RankedSolver
 from agents.solving.tracking import Targets, tracking_numbers, with_tracking
 from agents.upstream import SLACK_WORTH
-from scenarios.timegrid import Floats, Indices
+from scenarios.timegrid import Floats
 
 # As shares of a channel's power scale. Each segment has the quadratic's mean slope over it.
 _BREAKPOINTS = np.append(0, 2e-3 * 3.7 ** np.arange(6))
@@ -40,9 +39,9 @@ class NegotiationProblem:
         self._load = own.slacks.get(Rank.LOAD, NO_INDICES)
         self._final = own.slacks[Rank.FINAL_LEVEL]
         self._over_cap = own.slacks.get(Rank.EMISSION_CAP, NO_INDICES)
-        self._forward = np.array([self._columns(each.forward) for each in channels])
+        self._forward = np.array([optimizer.layout.indices(each.forward) for each in channels])
         self._two_way = np.flatnonzero([each.backward is not None for each in channels])
-        backward = [self._columns(each.backward) for each in channels if each.backward]
+        backward = [optimizer.layout.indices(each.backward) for each in channels if each.backward]
         self._backward = np.array(backward, dtype=np.intp).reshape(-1, steps)
 
         # For each channel and step: flow - segments above + segments below = the agreed flow.
@@ -66,10 +65,6 @@ class NegotiationProblem:
         self._solver = RankedSolver(
             replace(self._structure, slacks=slacks), solving, optimizer.describe
         )
-
-    def _columns(self, key: Key) -> Indices:
-        span = self._optimizer.layout.columns(key)
-        return np.arange(span.start, span.stop)
 
     @cached_property
     def _amender(self) -> RankedSolver:

@@ -124,7 +124,7 @@ class _Compiler:
         slacks = {Rank.FINAL_LEVEL: every[len(every) - len(self._draft.shortfalls) :]}
         for each in layout.variables:
             if each.slack is not None:
-                own = every[layout.columns((each.part, each.name))]
+                own = layout.indices((each.part, each.name))
                 slacks[each.slack] = np.append(slacks.get(each.slack, every[:0]), own)
         pairs = [self._symbols[id(each)] for pair in self._draft.pairs for each in pair]
         rows, columns = np.array(list(self.entries), dtype=np.intp).reshape(-1, 2).T.copy()

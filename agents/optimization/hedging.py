@@ -57,8 +57,8 @@ class HedgingOptimizer(Optimizer):
         ]
         capped = (name for name, each in scenario.emissions.items() if each.cap_kg is not None)
         keys += [(EMISSIONS, allowance(name)) for name in capped if EMISSIONS in setup.parts]
-        every, steps = np.arange(self.model.structure.columns), layout.steps
-        self._drawn = np.concatenate([NO_INDICES, *(every[layout.columns(key)] for key in keys)])
+        steps = layout.steps
+        self._drawn = np.concatenate([NO_INDICES, *map(layout.indices, keys)])
         first, rows = self._stages.structure.columns, np.arange(count * len(self._drawn))
         self._booked = first + np.arange(len(self._drawn))
         draws = self._stages.columns[:, self._drawn].ravel()

@@ -9,7 +9,7 @@ import numpy as np
 from agents.optimization.polynomials import Term
 from agents.solving.program import Rank
 from agents.window import Window
-from scenarios.timegrid import Floats
+from scenarios.timegrid import Floats, Indices
 
 State = Mapping[str, float]
 """What a device hands on from one step to the next."""
@@ -83,6 +83,10 @@ class Layout:
     def units_apart(self, part: str) -> list[int]:
         """The numbers of a part's units, if each has equations of its own."""
         return sorted({v.unit for v in self.variables if v.part == part and v.unit is not None})
+
+    def indices(self, key: Key) -> Indices:
+        span = self.columns(key)
+        return np.arange(span.start, span.stop)
 
     def part_of(self, column: int) -> str:
         place = column // self.steps

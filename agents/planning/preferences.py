@@ -44,9 +44,8 @@ class Preferences(Part):
     @classmethod
     def of(cls, inputs: Inputs, hub: str) -> "Preferences":
         """`hub` may be a junction, which answers for what it passes on."""
-        scenario, grid, planning = inputs.scenario, inputs.grid, inputs.scenario.planning
-        signals = inputs.true_signals(range(grid.steps))
-        truth = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
+        scenario, planning = inputs.scenario, inputs.scenario.planning
+        truth = Window.of_truth(inputs)
         prices: dict[str, float] = {}
         for device in (each for h in scenario.hubs.values() for each in h.devices.values()):
             if isinstance(device, Demand):

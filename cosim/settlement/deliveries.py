@@ -87,8 +87,6 @@ def _settle(
 
 
 def _without_auction(inputs: Inputs, carrier: str, cleared: Floats) -> Floats:
-    grid = inputs.grid
-    truth = Window(grid, 0, grid.steps, inputs.true_signals(range(grid.steps)), inputs.signal_rows)
-    if (upstream := tariffs(inputs.scenario, truth, carrier)).size:
+    if (upstream := tariffs(inputs.scenario, Window.of_truth(inputs), carrier)).size:
         return np.asarray(upstream.max(axis=0))
-    return np.full(grid.steps, 0.0 if np.isnan(cleared).all() else np.nanmean(cleared))
+    return np.full(len(cleared), 0.0 if np.isnan(cleared).all() else np.nanmean(cleared))

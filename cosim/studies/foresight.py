@@ -42,8 +42,7 @@ class Foresight:
 
     def numbers(self, first_step: int) -> Numbers:
         inputs = self.inputs
-        signals = inputs.true_signals(range(first_step, first_step + self.steps))
-        window = Window(inputs.grid, first_step, self.steps, signals, inputs.signal_rows)
+        window = Window.of_truth(inputs, range(first_step, first_step + self.steps))
         for hub in self.hubs.values():
             hub.observe(window)
         return self._joint.numbers([hub.problem() for hub in self.hubs.values()], window)

@@ -47,7 +47,7 @@ class WholeRun:
         control = {"horizon": whole, "replan_every": whole}
         changes = {"control": control, "coordination": "central", "planning": {}}
         self.inputs = inputs = prepare(inputs.scenario, changes)
-        self.grid = grid = inputs.grid
+        self.grid = inputs.grid
         self.preferences: dict[str, Preferences] = {}
 
         def refit(hub: str, parts: dict[str, Part]) -> dict[str, Part]:
@@ -64,8 +64,7 @@ class WholeRun:
         # The district's clock never runs, and this strategy builds no problem of its own.
         district = District(inputs, Independent(), refit=refit)
         self.solving, self.hubs = district.solving, district.hubs
-        signals = inputs.true_signals(range(grid.steps))
-        self._window = Window(grid, 0, grid.steps, signals, inputs.signal_rows)
+        self._window = Window.of_truth(inputs)
         for hub in self.hubs.values():
             hub.outages = [replace(each, known_from=0) for each in hub.outages]
             hub.observe(self._window)

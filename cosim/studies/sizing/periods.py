@@ -46,7 +46,7 @@ def _profiles(inputs: Inputs, steps: int) -> Floats:
 
 def _peaks(inputs: Inputs, steps: int) -> list[int]:
     grid = inputs.grid
-    run = Window(grid, 0, grid.steps, inputs.true_signals(range(grid.steps)), inputs.signal_rows)
+    run = Window.of_truth(inputs)
     demands_kw: dict[str, Floats] = defaultdict(lambda: np.zeros(grid.steps))
     for hub in inputs.scenario.hubs.values():
         for device in hub.devices.values():
