@@ -58,6 +58,8 @@ class Solving:
     timed_out_searches: int = 0
     unproven: int = 0
     """Solutions left further from their bound than allowed."""
+    era: int = 0
+    """Raising it makes every solver forget its past, which would otherwise decide ties."""
 
     def session(self, structure: Structure) -> Session:
         if self.options.name == "highs":
@@ -88,7 +90,7 @@ class DiscreteSolver:
     def __init__(self, structure: Structure, solving: Solving) -> None:
         self._structure = structure
         self._solving = solving
-        self._session = solving.session(structure)
+        self._session, self._era = solving.session(structure), solving.era
         self._first_step = 0
         self._steps = int(structure.column_steps.max(initial=0)) + 1
 
@@ -100,6 +102,8 @@ class DiscreteSolver:
         With `relax`, integers may be fractional and pairs may run both ways. `start` is a
         feasible solution to improve on.
         """
+        if self._era != self._solving.era:
+            self._session, self._era = self._solving.session(self._structure), self._solving.era
         if moved := (first_step - self._first_step) % self._steps:
             self._session.move_on(moved)
         self._first_step = first_step
