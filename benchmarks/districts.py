@@ -1,7 +1,7 @@
 """Districts of any size, made from a seed alone.
 
 Homes, offices, works and shops take turns, each with equipment of its own size. Power lines form
-one ring through all hubs; heat and hydrogen pipes stay within each block of four. The weather, loads
+one ring through all hubs; heat and hydrogen pipes stay within each block of four. Weather, loads
 and prices are synthetic, hourly for 2023, and include hours with negative prices.
 
     python benchmarks/districts.py HUBS FOLDER [--commitment] [--days N] [--seed N]

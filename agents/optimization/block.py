@@ -76,6 +76,7 @@ class Block:
         self._unit = unit
         self._part = part
         self._block = draft.model.part[part]
+        self._index = draft.model.steps
         self._states: dict[str, Any] = {}
         self.grid = draft.grid
         self.steps = range(draft.layout.steps)
@@ -110,7 +111,7 @@ class Block:
 
     def per_step(self, name: str, compute: PerStep) -> Steps:
         """Numbers that `compute(state, window)` works out anew for each window."""
-        parameter = self._add(name, pyo.Param(self.steps, mutable=True, initialize=1))
+        parameter = self._add(name, pyo.Param(self._index, mutable=True, initialize=1))
         unit = self._unit
 
         def for_unit(state: State, window: Window) -> Floats:
@@ -142,7 +143,7 @@ class Block:
         return slack
 
     def constraint(self, name: str, rule: Rule) -> None:
-        rows = self._add(name, pyo.Constraint(self.steps, rule=lambda _, t: rule(t)))
+        rows = self._add(name, pyo.Constraint(self._index, rule=lambda _, t: rule(t)))
         self._draft.rows += rows.items()
 
     def over_window(self, name: str, relations: Sequence[Expression]) -> None:
@@ -219,7 +220,7 @@ class Block:
     def _variable(self, entry: Variable, lower: Bound, upper: Bound, integer: bool) -> Steps:
         lowers, uppers = self._bounds(lower), self._bounds(upper)
         domain = pyo.Integers if integer else pyo.Reals
-        variable = pyo.Var(self.steps, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
+        variable = pyo.Var(self._index, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
         layout = self._draft.layout
         layout.place[entry.part, self._own(entry.name)] = len(layout.variables)
         layout.variables.append(entry._replace(name=self._own(entry.name), unit=self._unit))

@@ -24,7 +24,8 @@ def write_model(
     for_plant: bool = False,
 ) -> Draft:
     model = pyo.ConcreteModel()
-    model.signal = pyo.Param(range(len(signal_rows)), range(steps), mutable=True, initialize=1)
+    model.steps = pyo.Set(initialize=range(steps))
+    model.signal = pyo.Param(range(len(signal_rows)), model.steps, mutable=True, initialize=1)
     model.part = pyo.Block([*parts, SPILL])
     draft = Draft(model, Layout(steps), grid, signal_rows, for_plant)
     for name, part in parts.items():

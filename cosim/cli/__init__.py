@@ -1,6 +1,8 @@
 """The `cosim` command. A subcommand imports what it needs when it runs, to keep `--help` fast."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 
@@ -51,6 +53,9 @@ def _options(
 
 
 def main() -> None:
+    # Searching the libraries' own objects for garbage would take a fifth of a short run.
+    gc.set_threshold(50_000, 2, 2)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
