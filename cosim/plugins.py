@@ -2,14 +2,26 @@
 
 import importlib
 import sys
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import entry_points
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 from scenarios.problems import InputError, Problem
 
 ENTRY_POINT_GROUP = "hub_cosim.plugins"
+
+
+class Plugin(NamedTuple):
+    """A file as it was when it ran. An installed module has neither path nor source."""
+
+    file: str = ""
+    source: bytes = b""
+
+
+_loaded: dict[str, Plugin] = {}
 
 
 @cache
@@ -25,17 +37,59 @@ def load_installed_plugins() -> None:
 def load_plugin(file_or_module: str) -> None:
     """Run a Python file, or import a module, so that its classes register themselves."""
     path = Path(file_or_module).expanduser()
-    if spec := path.is_file() and spec_from_file_location(f"cosim_plugin_{path.stem}", path):
-        assert spec.loader is not None
-        sys.modules[spec.name] = module = module_from_spec(spec)
-        spec.loader.exec_module(module)
+    if path.is_file() and path.suffix == ".py":
+        name = f"cosim_plugin_{path.stem.replace('.', '_')}"
+        _run(name, Plugin(str(path.absolute()), path.read_bytes()))
         return
     try:
         if all(part.isidentifier() for part in file_or_module.split(".")):
-            importlib.import_module(file_or_module)
+            _run(file_or_module, Plugin())
             return
     except ModuleNotFoundError as error:
         if not f"{file_or_module}.".startswith(f"{error.name}."):
             raise
     cause = f"there is no Python file or module '{file_or_module}'"
     raise InputError(Problem(cause, "Name a .py file, or an installed module.", "--plugin"))
+
+
+def loaded_plugins() -> dict[str, Plugin]:
+    """What `load_plugin` has loaded, by module name."""
+    return dict(_loaded)
+
+
+def adopt_plugins(plugins: Mapping[str, Plugin]) -> None:
+    """Load what another process has loaded. Its names replace those of earlier plug-ins."""
+    import cosim.loading  # noqa: F401  (registers the built-in kinds)
+    from cosim.cluster.versions import OWN_PACKAGES
+    from scenarios.registry import FAMILIES
+
+    load_installed_plugins()
+    for name, plugin in plugins.items():
+        if _loaded.get(name) == plugin:
+            continue
+        earlier = [
+            (family.members, key, family.members.pop(key))
+            for family in FAMILIES
+            for key, member in list(family.members.items())
+            if member.__module__.partition(".")[0] not in OWN_PACKAGES
+        ]
+        try:
+            _run(name, plugin)
+        except ModuleNotFoundError as error:
+            # The classes of a module that is not installed here arrive with the scenario.
+            if plugin.file or not f"{name}.".startswith(f"{error.name}."):
+                raise
+        finally:
+            for members, key, member in earlier:
+                members.setdefault(key, member)
+
+
+def _run(name: str, plugin: Plugin) -> None:
+    _loaded.pop(name, None)
+    if plugin.file:
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = plugin.file
+        exec(compile(plugin.source, plugin.file, "exec", dont_inherit=True), vars(module))
+    else:
+        importlib.import_module(name)
+    _loaded[name] = plugin

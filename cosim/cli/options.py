@@ -23,3 +23,9 @@ Plugins = Annotated[
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Replaces the scenario's seed.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result in the folder.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Spread the runs over this many local processes.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask cluster.")
+]

@@ -1,0 +1,215 @@
+"""Choosing where runs are made, and sending inputs there."""
+
+import hashlib
+import math
+import os
+import pickle
+import sys
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from importlib.util import find_spec
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+from cosim.cluster.errors import SAME_VERSIONS, ClusterError
+from cosim.cluster.local import local_cluster
+from cosim.cluster.portable import Portable
+from cosim.cluster.remote import Parcel
+from cosim.cluster.user_code import pickled, user_classes
+from cosim.cluster.versions import differences, versions
+from cosim.plugins import loaded_plugins
+from scenarios.inputs import Inputs
+from scenarios.problems import InputError, Problem
+
+Cluster: TypeAlias = Any
+"""A `distributed.Client`, or a cluster object such as `dask_jobqueue.SLURMCluster`."""
+
+_WAIT_VARIABLE = "COSIM_WORKER_WAIT_S"
+_DEFAULT_WAIT_S = 120
+_CONNECT_S = 10
+_POLL_S = 0.2
+_RESTART_S = 5
+
+_current: ContextVar["Pool | None"] = ContextVar("pool", default=None)
+
+
+def current_pool() -> "Pool | None":
+    """The workers that `use_workers` chose. None stands for this process."""
+    return _current.get()
+
+
+@contextmanager
+def use_workers(
+    workers: int | Cluster | None = None, scheduler: str | Cluster | None = None
+) -> Iterator[None]:
+    """Within this block, studies and coalition values run on workers.
+
+    `workers` is a number of local processes, and `scheduler` the address of a Dask scheduler.
+    Either may be a `distributed.Client` or a cluster object, which is left open.
+    With neither, an outer block's choice stands, or else everything runs in this process.
+    """
+    if workers is None and scheduler is None:
+        yield
+        return
+    with ExitStack() as closing:
+        pool = Pool(_checked_choice(workers, scheduler), closing)
+        closing.callback(_current.reset, _current.set(pool))
+        yield
+
+
+@contextmanager
+def in_this_process() -> Iterator[None]:
+    token = _current.set(None)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def _checked_choice(workers: Any, scheduler: Any) -> Any:
+    option, choice = ("--workers", workers) if scheduler is None else ("--scheduler", scheduler)
+    if workers is not None and scheduler is not None:
+        fix = "Give only one: a scheduler brings its own workers."
+        raise InputError(Problem("--workers and --scheduler exclude each other", fix))
+    if find_spec("distributed") is None:
+        fix = "Install it with: pip install 'hub-cosim[cluster]'."
+        raise InputError(Problem("this needs Dask, which is not installed", fix, option))
+    if hasattr(choice, "scheduler_address") or hasattr(choice, "submit"):
+        return choice
+    most = max(32, 2 * (os.cpu_count() or 1))
+    if scheduler is None and not (type(workers) is int and 1 <= workers <= most):
+        fix = f"Give a whole number from 1 to {most}; this machine has {os.cpu_count()} cores."
+        raise InputError(Problem(f"{workers!r} workers cannot be started", fix, option))
+    if workers is None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(Problem(f"{scheduler!r} is no address", "Write tcp://HOST:PORT.", option))
+    return choice
+
+
+class Pool:
+    """Dask workers. Local ones start when first needed; a scheduler is checked at once."""
+
+    def __init__(self, choice: int | str | Cluster, closing: ExitStack) -> None:
+        self._choice, self._closing = choice, closing
+        self._wait_s = _longest_wait_s()
+        self._files: dict[bytes, Any] = {}
+        self._parcels: WeakKeyDictionary[Inputs | Portable, Any] = WeakKeyDictionary()
+        if not isinstance(choice, int):
+            self._check_cluster()
+
+    @cached_property
+    def client(self) -> Any:
+        """The `distributed.Client`."""
+        from distributed import Client
+
+        choice = self._choice
+        if isinstance(choice, Client):
+            return choice
+        if isinstance(choice, int):
+            choice = self._closing.enter_context(local_cluster(choice))
+        try:
+            client = Client(choice, timeout=_CONNECT_S, set_as_default=False)
+        except Exception as error:
+            cause = f"no Dask scheduler answers at {choice}: {error}"
+            fix = "Check that it runs, and write its address as tcp://HOST:PORT."
+            raise InputError(Problem(cause, fix, "--scheduler")) from None
+        self._closing.callback(client.close)
+        return client
+
+    def workers(self) -> list[str]:
+        """Their addresses. If there are none, this says so and waits for one, for a time."""
+        began_s, told = time.monotonic(), False
+        while not (threads := self._threads()):
+            waited_s = time.monotonic() - began_s
+            if waited_s >= self._wait_s:
+                raise ClusterError(
+                    f"the scheduler has had no workers for {self._wait_s:g} s. Start some with "
+                    f"`dask worker ADDRESS --nthreads 1`, or set {_WAIT_VARIABLE} to wait longer"
+                )
+            if not told and (waited_s > _RESTART_S or not isinstance(self._choice, int)):
+                _tell(f"The scheduler has no workers. Waiting up to {self._wait_s:g} s for one.")
+                told = True
+            time.sleep(_POLL_S)
+        return sorted(threads)
+
+    def send(self, inputs: Inputs | Portable) -> list[Any]:
+        """Futures to pass to a task, in which `remote.unpack` makes inputs of them again."""
+        pieces: list[Any] | None = self._parcels.get(inputs)
+        if pieces is None or any(map(_is_broken, pieces)):
+            portable = Portable.of(inputs) if isinstance(inputs, Inputs) else inputs
+            classes = user_classes(portable.scenario)
+            content = portable.scenario, list(portable.files), portable.warnings, classes
+            parcel = Parcel(
+                uuid.uuid4().hex, versions(), loaded_plugins(), pickled(content, classes)
+            )
+            pieces = [self._keep(pickle.dumps(parcel)), *map(self._file, portable.files.values())]
+            self._parcels[inputs] = pieces
+        return pieces
+
+    def _file(self, content: bytes) -> Any:
+        digest = hashlib.sha256(content).digest()
+        if digest not in self._files or _is_broken(self._files[digest]):
+            self._files[digest] = self._keep(content)
+        return self._files[digest]
+
+    def _keep(self, content: bytes) -> Any:
+        """As a task, which the scheduler can repeat. Scattered data would die with its worker."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(bytes, content, key=f"cosim-input-{uuid.uuid4().hex}")
+
+    def _threads(self) -> dict[str, int]:
+        client = self.client
+        try:
+            if client.status == "running":
+                return dict(client.nthreads())
+        except (OSError, AttributeError):  # a client that is reconnecting has no `scheduler`
+            pass
+        raise ClusterError("the connection to the scheduler is lost. Start it again")
+
+    def _check_cluster(self) -> None:
+        """Workers that join later are checked by their first task."""
+        if any(count > 1 for count in self._threads().values()):
+            _tell(
+                "A worker makes one run at a time, however many threads it has. "
+                "To use all cores, start workers with --nworkers N --nthreads 1."
+            )
+        try:
+            self.client.run_on_scheduler(versions)
+            found = self.client.run(versions, on_error="return")
+        except ImportError as error:
+            found = {"the scheduler": error}
+        for place, theirs in found.items():
+            if isinstance(theirs, OSError):
+                continue  # it has just left
+            if isinstance(theirs, Exception):
+                cause = f"{place} cannot load hub-cosim: {theirs}"
+            elif different := differences(theirs, versions()):
+                cause = f"the worker {place} has {different}, so its results could differ"
+            else:
+                continue
+            raise InputError(Problem(cause, f"{SAME_VERSIONS}.", "--scheduler"))
+
+
+def _is_broken(future: Any) -> bool:
+    return future.status in ("error", "cancelled")
+
+
+def _longest_wait_s() -> float:
+    written = os.environ.get(_WAIT_VARIABLE) or str(_DEFAULT_WAIT_S)
+    try:
+        wait_s = float(written)
+    except ValueError:
+        wait_s = math.nan
+    if not wait_s >= 0:
+        fix = "Give a number of seconds, or inf."
+        raise InputError(Problem(f"'{written}' is no time to wait", fix, _WAIT_VARIABLE))
+    return wait_s
+
+
+def _tell(news: str) -> None:
+    print(news, file=sys.stderr, flush=True)

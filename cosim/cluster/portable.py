@@ -1,0 +1,44 @@
+"""Inputs in a form that needs no file system."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.cluster.user_code import fingerprint, user_classes
+from cosim.results.provenance import scenario_files
+from scenarios.inputs import Inputs
+from scenarios.schema import Scenario
+from scenarios.sources import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Portable:
+    """A checked scenario and the bytes of its files. Its paths are only names for those."""
+
+    scenario: Scenario
+    files: dict[Path, bytes]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Portable":
+        if type(inputs) is not Inputs:
+            raise TypeError(f"A {type(inputs).__name__} cannot be rebuilt from its scenario.")
+        return cls(inputs.scenario, dict(inputs.sources.files), inputs.warnings)
+
+    def inputs(self) -> Inputs:
+        scenario = self.scenario
+        sources = Sources(scenario.time.grid, list(scenario.series))
+        sources.files.update(self.files)
+        for name, spec in scenario.series.items():
+            sources.open(name, spec)
+        inputs = Inputs(scenario, sources, [])
+        inputs.warnings = list(self.warnings)
+        return inputs
+
+
+def digest_of(inputs: Inputs) -> str:
+    """Changes with any key, any file's content and the user's code, but not with their folder."""
+    digest = hashlib.sha256(fingerprint(user_classes(inputs.scenario)).encode())
+    for content in scenario_files(inputs).values():
+        digest.update(hashlib.sha256(content).digest())
+    return digest.hexdigest()
