@@ -18,6 +18,7 @@ from agents.optimization.block import Block
 from agents.optimization.layout import State
 from agents.solving.program import Rank, SolverError
 from agents.window import Window
+from cosim.cluster.pool import use_workers
 from cosim.comparison import compare
 from cosim.coordination import Outcome, Planner, Strategy
 from cosim.district import District
@@ -29,6 +30,7 @@ from cosim.studies.pareto.study import pareto
 from cosim.studies.reliability.study import reliability
 from cosim.studies.risk import risk
 from cosim.studies.sizing.study import size
+from cosim.studies.sweep.study import sweep
 from cosim.studies.tuning.fuel_cell import tune_fuel_cell
 from cosim.studies.tuning.policy import tune
 from cosim.verification import verify
@@ -87,8 +89,10 @@ __all__ = [
     "risk",
     "run",
     "size",
+    "sweep",
     "tune",
     "tune_fuel_cell",
+    "use_workers",
     "verify",
     "window_model",
 ]

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from cosim.cli import compare, pareto, reliability, risk, runs, series, size, tune, verify
+from cosim.cli import compare, pareto, reliability, risk, runs, series, size, sweep, tune, verify
 from scenarios.problems import InputError
 
 BAD_INPUT = 2
@@ -24,6 +24,7 @@ for command in (
     runs.run,
     runs.check,
     compare.compare,
+    sweep.sweep,
     pareto.pareto,
     reliability.reliability,
     risk.risk,

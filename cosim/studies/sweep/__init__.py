@@ -1,0 +1,1 @@
+"""A grid of values and seeds, run into one table."""

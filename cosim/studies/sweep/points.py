@@ -1,0 +1,129 @@
+"""Every combination of a sweep's values, checked before anything runs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from cosim.cluster.portable import Portable, digest_of
+from cosim.loading import Source, prepare
+from cosim.studies.sweep.grid import MOST_RUNS
+from scenarios.document import plain_data
+from scenarios.problems import InputError, Problem
+
+_LONGEST_LABEL = 200
+
+
+class Point(NamedTuple):
+    """The scenario with one value for each key."""
+
+    cells: dict[str, float | str]
+    """The values of the swept keys, as tables show them."""
+    inputs: Portable
+    digest: str
+
+    @property
+    def label(self) -> str:
+        return _label(self.cells)
+
+
+def checked_values(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        fix = "Give a list of values, or move the key to overrides."
+        raise InputError(Problem(f"{values!r:.60} is not a list", fix, key))
+    listed = [each.item() if isinstance(each, np.generic) else each for each in values]
+    if not listed:
+        raise InputError(Problem("there are no values", "Give at least one.", key))
+    return listed
+
+
+def checked_seeds(seeds: Any) -> int | list[int]:
+    fix = "Give a count of at least 1, or a list of different whole numbers from 0."
+    listed = list(seeds) if isinstance(seeds, Iterable) else None
+    for each in listed or [seeds]:
+        if isinstance(each, bool) or not isinstance(each, Integral) or int(each) < (listed is None):
+            raise InputError(Problem(f"{each!r} cannot be used", fix, "--seeds"))
+    if listed is not None and len(set(listed)) < len(listed):
+        raise InputError(Problem("a seed is given twice, and would count twice", fix, "--seeds"))
+    return int(seeds) if listed is None else [int(each) for each in listed]
+
+
+def checked_points(
+    scenario: Source,
+    changes: Mapping[str, Sequence[Any]],
+    swept: Sequence[str],
+    seeds: int,
+    origin: str,
+) -> list[Point]:
+    """`changes` are made in their order, the last key varying fastest."""
+    if "seed" in swept:
+        raise InputError(Problem("the seed is not swept as a key", "Use --seeds.", origin))
+    if (runs := seeds * math.prod(map(len, changes.values()))) > MOST_RUNS:
+        cause = f"{runs:,} runs are more than the limit of {MOST_RUNS:,}"
+        raise InputError(Problem(cause, "Take fewer values or seeds.", origin))
+    axes = [zip(values, _cells(key, values), strict=True) for key, values in changes.items()]
+    points: list[Point] = []
+    refusals: dict[Problem, list[str]] = {}
+    contents: dict[bytes, bytes] = {}
+    combinations = [dict(zip(changes, each, strict=True)) for each in product(*axes)]
+    for chosen in combinations:
+        cells = {key: chosen[key][1] for key in swept}
+        try:
+            inputs = prepare(scenario, {key: value for key, (value, _) in chosen.items()}, origin)
+        except InputError as error:
+            for problem in dict.fromkeys(error.problems):
+                refusals.setdefault(problem, []).append(_label(cells))
+            continue
+        portable = Portable.of(inputs)
+        for path, content in portable.files.items():  # one copy in memory for all points
+            portable.files[path] = contents.setdefault(content, content)
+        points.append(Point(cells, portable, digest_of(inputs)))
+    if refusals:
+        raise InputError(*(_met_at(*each, len(combinations)) for each in refusals.items()))
+    return points
+
+
+def _met_at(problem: Problem, labels: list[str], points: int) -> Problem:
+    if len(labels) == points:
+        return problem
+    more = f", and at {len(labels) - 1} more" if len(labels) > 1 else ""
+    return replace(problem, cause=f"{problem.cause} (at {labels[0]}{more})")
+
+
+def _cells(key: str, values: Sequence[Any]) -> list[Any]:
+    """Numbers if all are, so that a column has one type."""
+    if all(isinstance(each, int | float) and not isinstance(each, bool) for each in values):
+        cells = list(values)
+    else:
+        cells = [_text(each) or f"value {place}" for place, each in enumerate(values, 1)]
+    if len(set(cells)) < len(cells):
+        twice = next(each for each in cells if cells.count(each) > 1)
+        raise InputError(Problem(f"the value {twice} is given twice", "Remove one.", key))
+    return cells
+
+
+def _text(value: Any) -> str | None:
+    """None for what is too long or has no YAML, such as a data frame."""
+    if isinstance(value, str | Path):
+        return str(value)
+    try:
+        text = yaml.safe_dump(
+            [plain_data(value)],
+            default_flow_style=True,
+            sort_keys=False,
+            allow_unicode=True,
+            width=math.inf,
+        )
+    except (yaml.YAMLError, InputError):
+        return None
+    return text.strip()[1:-1] if len(text) <= _LONGEST_LABEL else None
+
+
+def _label(cells: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={cell}" for key, cell in cells.items())
