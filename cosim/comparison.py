@@ -3,10 +3,14 @@
 import time
 from collections.abc import Mapping, Sequence
 from itertools import product
+from math import nan
 from typing import Any
 
 import pandas as pd
 
+from cosim.cluster.errors import Failed
+from cosim.cluster.pool import Cluster, use_workers
+from cosim.cluster.tasks import Task, run_tasks
 from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
@@ -31,12 +35,15 @@ def compare(
     optimum: bool = True,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    workers: int | Cluster | None = None,
+    scheduler: str | Cluster | None = None,
     progress: Progress | None = None,
 ) -> Study:
     """Run every combination. `study.table` has one row for each.
 
     What is not listed is the scenario's own; with nothing listed, the default strategies are run.
     `optimum` also solves the whole run at once with perfect foresight, to measure gaps against.
+    A run that fails leaves its figures empty: see `study.summary["failed_runs"]`.
     """
     began_s = time.perf_counter()
     base = prepare(scenario, with_choices(overrides, None, seed))
@@ -56,8 +63,14 @@ def compare(
     }
     if optimum:
         runs[None] = prepare(base.scenario, _perfect_foresight(base))
-    summaries, taken_s = _run_all(runs, progress)
-    surprised = optimum and summaries[None]["plant"]["rebalanced_hub_steps"] > 0
+    with use_workers(workers, scheduler):
+        tasks = [Task(_timed_run, inputs) for inputs in runs.values()]
+        ends = dict(zip(runs, run_tasks(tasks, progress, keep_going=True), strict=True))
+    failed = {choice: end for choice, end in ends.items() if isinstance(end, Failed)}
+    if all(choice in failed for choice in shown):
+        raise failed[shown[0]].error
+    summaries = {choice: end[0] for choice, end in ends.items() if choice not in failed}
+    surprised = None in summaries and summaries[None]["plant"]["rebalanced_hub_steps"] > 0
     if surprised:
         del summaries[None]
 
@@ -65,11 +78,12 @@ def compare(
     for choice in shown:
         row = dict(zip(("strategy", "controller", "forecast"), choice, strict=True))
         others = (summaries.get((name, *choice[1:])) for name in ("independent", "central"))
-        rows.append(
-            row | _figures(summaries[choice], summaries.get(None), taken_s[choice], *others)
-        )
-    warnings = [
-        f"{', '.join(choice or ('the optimum',))}: {warning}"
+        if choice not in failed:
+            row |= _figures(summaries[choice], summaries.get(None), ends[choice][1], *others)
+        rows.append(row)
+    warnings = [f"{_named(choice)}: the run failed: {end.cause}" for choice, end in failed.items()]
+    warnings += [
+        f"{_named(choice)}: {warning}"
         for choice, each in summaries.items()
         for warning in each["warnings"]
     ]
@@ -79,6 +93,7 @@ def compare(
         "name": base.scenario.name,
         "currency": base.scenario.currency,
         "optimum": summaries[None]["total_cost"] if None in summaries else None,
+        "failed_runs": len(failed),
         "warnings": warnings,
     }
     if surprised:
@@ -111,23 +126,13 @@ def _perfect_foresight(inputs: Inputs) -> dict[str, Any]:
     }
 
 
-def _run_all(
-    runs: Mapping[_Choice | None, Inputs], progress: Progress | None
-) -> tuple[dict[_Choice | None, dict[str, Any]], dict[_Choice | None, float]]:
-    summaries, taken_s = {}, {}
-    for number, (choice, inputs) in enumerate(runs.items()):
-        steps = inputs.grid.steps
+def _named(choice: _Choice | None) -> str:
+    return ", ".join(choice or ("the optimum",))
 
-        def advance(
-            done: int, total: int, before: int = number * steps, steps: int = steps
-        ) -> None:
-            if progress is not None:
-                progress(before + done * steps // total, len(runs) * steps)
 
-        began_s = time.perf_counter()
-        summaries[choice] = simulate_part(inputs, None, None, advance).summary
-        taken_s[choice] = time.perf_counter() - began_s
-    return summaries, taken_s
+def _timed_run(inputs: Inputs, progress: Progress | None) -> tuple[dict[str, Any], float]:
+    began_s = time.perf_counter()
+    return simulate_part(inputs, None, None, progress).summary, time.perf_counter() - began_s
 
 
 def _figures(
@@ -137,16 +142,14 @@ def _figures(
     alone: dict[str, Any] | None,
     central: dict[str, Any] | None,
 ) -> dict[str, Any]:
-    assert alone is not None
     cost, windows = run["total_cost"], run["coordination"]
+    alone = alone or {"total_cost": nan, "hubs": {name: {"cost": nan} for name in run["hubs"]}}
     saving = alone["total_cost"] - cost
     return {
         "cost": cost,
         "saving": saving,
         "efficiency": _share(saving, central and alone["total_cost"] - central["total_cost"]),
-        "gap": _share(cost - optimum["total_cost"], abs(optimum["total_cost"]))
-        if optimum
-        else float("nan"),
+        "gap": _share(cost - optimum["total_cost"], abs(optimum["total_cost"])) if optimum else nan,
         **{f"{pollutant}_kg": mass for pollutant, mass in run["emissions_kg"].items()},
         "unserved_kwh": run["unserved_kwh"],
         **{key: windows[key] for key in ("mean_rounds", "unconverged_windows", "fallback_windows")},
@@ -159,4 +162,4 @@ def _figures(
 
 
 def _share(part: float, whole: Any) -> float:
-    return float(part / whole) if whole and abs(whole) > 1e-9 else float("nan")
+    return float(part / whole) if whole and abs(whole) > 1e-9 else nan

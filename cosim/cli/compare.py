@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.options import Assignments, Force, Out, Plugins, Quiet, ScenarioName, Seed
+from cosim.cli.options import (
+    Assignments,
+    Force,
+    Out,
+    Plugins,
+    Quiet,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+)
 
 _MORE = "Repeat it, or separate names by commas."
 
@@ -21,6 +31,8 @@ def compare(
     seed: Seed = None,
     assignments: Assignments = None,
     plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
     force: Force = False,
 ) -> None:
@@ -39,6 +51,10 @@ def compare(
             controllers=controller or (),
             forecasts=forecast or (),
             optimum=optimum,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     finish(study, print_comparison, out, quiet, force)
+    if study.summary["failed_runs"]:
+        raise typer.Exit(1)

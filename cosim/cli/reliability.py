@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cosim.cli.options import Assignments, Force, Out, Plugins, Quiet, ScenarioName, Seed
+from cosim.cli.options import (
+    Assignments,
+    Force,
+    Out,
+    Plugins,
+    Quiet,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+)
 
 if TYPE_CHECKING:
     from cosim.results.result import Study
@@ -32,6 +42,8 @@ def reliability(
     seed: Seed = None,
     assignments: Assignments = None,
     plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
     force: Force = False,
 ) -> None:
@@ -52,6 +64,8 @@ def reliability(
             samples=samples,
             each_link=each_link,
             cases=cases,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
     finish(result, _show, out, quiet, force)

@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cosim.cli.options import Assignments, Force, Out, Plugins, Quiet, ScenarioName, Seed
+from cosim.cli.options import (
+    Assignments,
+    Force,
+    Out,
+    Plugins,
+    Quiet,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+)
 from scenarios.problems import InputError, Problem
 
 if TYPE_CHECKING:
@@ -41,6 +51,8 @@ def tune(
     seed: Seed = None,
     assignments: Assignments = None,
     plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
     force: Force = False,
 ) -> None:
@@ -52,7 +64,7 @@ def tune(
 
     budget = _given(population=population, iterations=iterations)
     options = _given(method=method, objective=objective, alpha=alpha)
-    options |= _given(seeds=seeds, unseen_seeds=unseen_seeds)
+    options |= _given(seeds=seeds, unseen_seeds=unseen_seeds, workers=workers, scheduler=scheduler)
     if noise:
         options["noise"] = {k: v[0] for k, v in _numbers(noise, "--noise", "SERIES=SHARE").items()}
     if key:

@@ -1,6 +1,7 @@
 """Many independent runs, made wherever the current workers are, with the same results anywhere."""
 
 import threading
+import traceback
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -68,6 +69,7 @@ def run_tasks(
                     result.error.add_note(f"On a worker:\n{result.trace}")
                 if not keep_going:
                     raise result.error
+                traceback.clear_frames(result.error.__traceback__)  # they hold a whole district
             elif finished:
                 finished.put(tasks[at].identity, result)
             results[at] = result

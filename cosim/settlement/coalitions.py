@@ -1,16 +1,22 @@
 """What groups of hubs would really have paid among themselves, from closed-loop runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import Any
 
 import networkx as nx
 
+from cosim.cluster.pool import in_this_process
+from cosim.cluster.portable import digest_of
+from cosim.cluster.store import FinishedRuns
+from cosim.cluster.tasks import Task, run_tasks
 from cosim.coordination.base import Progress
 from cosim.coordination.independent import Independent
 from cosim.district import District
 from cosim.settlement.games import Coalition
 from cosim.simulation import simulate_part
 from networks.graph import HUB
+from scenarios.inputs import Inputs
 from scenarios.registry import StrategySpec
 
 
@@ -27,13 +33,17 @@ class CoalitionCosts:
         self.junctions = frozenset(district.inputs.scenario.junctions)
         """They are no players: every coalition may use them, and pays their fees."""
         self.parts = cache(self._linked_parts)
-        alone = simulate_part(district.inputs, Independent(), None, progress).summary
-        self.alone: dict[str, float] = {name: hub["cost"] for name, hub in alone["hubs"].items()}
+        memory = getattr(district, "memory", None)
+        self._finished = FinishedRuns(memory / "coalitions") if memory else None
+        self._digest = digest_of(district.inputs) if memory else ""
+        with in_this_process():  # a single run is not worth starting workers for
+            (alone,) = self._run_all(Independent(), [None])
+        self.alone: dict[str, float] = alone["costs"]
         self.unserved_alone_kwh: float = alone["unserved_kwh"]
         self.known: dict[Coalition, float] = {
             frozenset({h}): c for h, c in self.alone.items() if h not in self.junctions
         }
-        self.troubled_runs = int(alone["coordination"]["fallback_windows"] > 0)
+        self.troubled_runs = int(alone["troubled"])
         """Runs with a window that did not converge, or fell back."""
 
     def _linked_parts(self, coalition: Coalition) -> list[Coalition]:
@@ -44,24 +54,32 @@ class CoalitionCosts:
     def run(self, coalitions: Iterable[Coalition]) -> None:
         """Work out the costs that are not yet known."""
         parts = {part for each in coalitions for part in self.parts(each)}
-        missing, steps = sorted(parts - self.known.keys(), key=sorted), self._district.steps_done
-        for number, part in enumerate(missing):
+        missing = sorted(parts - self.known.keys(), key=sorted)
+        groups = [sorted(part | self.junctions) for part in missing]
+        runs = self._run_all(self._schedule, groups)
+        for part, members, run in zip(missing, groups, runs, strict=True):
+            self.known[part] = sum(run["costs"][name] for name in members)
+            self.troubled_runs += run["troubled"]
 
-            def progress(done: int, _: int, before: int = number * steps) -> None:
-                if self._progress is not None:
-                    self._progress(before + done, len(missing) * steps)
-
-            summary = simulate_part(
-                self._district.inputs, self._schedule, part | self.junctions, progress
-            ).summary
-            self.known[part] = sum(
-                summary["hubs"][h]["cost"] for h in sorted(part | self.junctions)
-            )
-            windows = summary["coordination"]
-            self.troubled_runs += bool(
-                windows["unconverged_windows"] or windows["fallback_windows"]
-            )
+    def _run_all(
+        self, strategy: StrategySpec, groups: Sequence[list[str] | None]
+    ) -> list[dict[str, Any]]:
+        inputs, setting = self._district.inputs, f"{self._digest} {strategy.model_dump()}"
+        tasks = [Task(_run, inputs, (strategy, each), f"{setting} {each}") for each in groups]
+        return run_tasks(tasks, self._progress, finished=self._finished)
 
     def saving(self, coalition: Coalition) -> float:
         together = sum(sorted(self.known[part] for part in self.parts(coalition)))
         return sum(self.alone[name] for name in sorted(coalition)) - together
+
+
+def _run(
+    inputs: Inputs, strategy: StrategySpec, members: list[str] | None, progress: Progress | None
+) -> dict[str, Any]:
+    summary = simulate_part(inputs, strategy, members, progress).summary
+    windows = summary["coordination"]
+    return {
+        "costs": {name: hub["cost"] for name, hub in summary["hubs"].items()},
+        "unserved_kwh": summary["unserved_kwh"],
+        "troubled": bool(windows["unconverged_windows"] or windows["fallback_windows"]),
+    }

@@ -9,6 +9,8 @@ import pandas as pd
 
 from agents.outages import Outage
 from agents.solving.program import NEGLIGIBLE
+from cosim.cluster.tasks import Task, run_tasks
+from cosim.coordination.base import Progress
 from cosim.district import District
 from cosim.results.tables import make_tables
 from cosim.studies.reliability.breakdowns import start_breakdowns
@@ -51,56 +53,60 @@ class MonteCarlo:
         return tables
 
     def _sample_all(self, closed: Collection[str]) -> pd.DataFrame:
-        rows = [row for sample in range(self._samples) for row in self._sample(sample, closed)]
+        tasks = [Task(_sample, self._inputs, (n, closed)) for n in range(self._samples)]
+        rows = []
+        for losses, troubles in run_tasks(tasks, after_each=self._advance):
+            rows += losses
+            self._troubles.update(troubles)
+            self._runs += 1
         keys = ["sample", "hub", "carrier"]
         return pd.DataFrame(rows, columns=[*keys, *_FIGURES]).set_index(keys)
 
-    def _sample(self, sample: int, closed: Collection[str]) -> list[tuple[Any, ...]]:
-        district, grid = District(self._inputs), self._inputs.grid
-        for hub in district.hubs.values():
-            for link in (each for each in hub.links if each in closed):
-                hub.outages.append(Outage(link, 0, grid.steps, 0))
-        start_breakdowns(district, sample)
-        while district.running:
-            district.step()
-        self._note_troubles(district)
-        self._advance()
 
-        losses: dict[tuple[str, str], Floats] = {(ALL, ALL): np.zeros((2, grid.steps))}
-        for hub in district.hubs.values():
-            outputs = hub.plant.layout.outputs
-            carriers = {each.part: each.label for each in outputs[::-1] if each.table == "flows"}
-            for output, values in zip(outputs, hub.logbook.outputs().T, strict=True):
-                if (output.table, output.label) in (
-                    ("states", "unserved_kw"),
-                    ("costs", "lost_load"),
-                ):
-                    own = hub.name, carriers[output.part]
-                    for key in (own, (ALL, ALL)):
-                        both = losses.setdefault(key, np.zeros((2, grid.steps)))
-                        both[int(output.table == "costs")] += values
-        return [
-            (
-                sample,
-                *key,
-                grid.step_h * kw.sum(),
-                grid.step_h * (kw > NEGLIGIBLE).sum(),
-                paid.sum(),
-            )
-            for key, (kw, paid) in losses.items()
-        ]
+def _sample(
+    inputs: Inputs, sample: int, closed: Collection[str], _: Progress | None
+) -> tuple[list[tuple[Any, ...]], list[str]]:
+    district, grid = District(inputs), inputs.grid
+    for hub in district.hubs.values():
+        for link in (each for each in hub.links if each in closed):
+            hub.outages.append(Outage(link, 0, grid.steps, 0))
+    start_breakdowns(district, sample)
+    while district.running:
+        district.step()
+    return [(sample, *row) for row in _losses(district)], _troubles(district)
 
-    def _note_troubles(self, district: District) -> None:
-        events = make_tables(list(district.hubs.values()), self._inputs.grid)["events"]
-        kinds = sorted(set(events["kind"]).difference(_EXPECTED_EVENTS))
-        found = {
-            "a fallback plan was used": any(each.fallback for each in district.outcomes),
-            "the hubs did not fully agree": not all(each.converged for each in district.outcomes),
-            "a solution was not proven to be within solver.mip_gap": district.solving.unproven > 0,
-        }
-        self._troubles.update(what for what, happened in found.items() if happened)
-        self._troubles.update(f"there was an event of the kind {kind}" for kind in kinds)
-        self._runs += 1
+
+def _losses(district: District) -> list[tuple[Any, ...]]:
+    grid = district.inputs.grid
+    losses: dict[tuple[str, str], Floats] = {(ALL, ALL): np.zeros((2, grid.steps))}
+    for hub in district.hubs.values():
+        outputs = hub.plant.layout.outputs
+        carriers = {each.part: each.label for each in outputs[::-1] if each.table == "flows"}
+        for output, values in zip(outputs, hub.logbook.outputs().T, strict=True):
+            if (output.table, output.label) in (
+                ("states", "unserved_kw"),
+                ("costs", "lost_load"),
+            ):
+                own = hub.name, carriers[output.part]
+                for key in (own, (ALL, ALL)):
+                    both = losses.setdefault(key, np.zeros((2, grid.steps)))
+                    both[int(output.table == "costs")] += values
+    return [
+        (*key, grid.step_h * kw.sum(), grid.step_h * (kw > NEGLIGIBLE).sum(), paid.sum())
+        for key, (kw, paid) in losses.items()
+    ]
+
+
+def _troubles(district: District) -> list[str]:
+    events = make_tables(list(district.hubs.values()), district.inputs.grid)["events"]
+    kinds = sorted(set(events["kind"]).difference(_EXPECTED_EVENTS))
+    found = {
+        "a fallback plan was used": any(each.fallback for each in district.outcomes),
+        "the hubs did not fully agree": not all(each.converged for each in district.outcomes),
+        "a solution was not proven to be within solver.mip_gap": district.solving.unproven > 0,
+    }
+    troubles = [what for what, happened in found.items() if happened]
+    return troubles + [f"there was an event of the kind {kind}" for kind in kinds]
 
 
 def _estimates(samples: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:

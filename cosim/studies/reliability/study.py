@@ -8,6 +8,7 @@ from typing import Any
 from agents.devices import Conversion
 from agents.planning.failures import failing_parts, several_out, single_outages
 from agents.ports import parts_of
+from cosim.cluster.pool import Cluster, use_workers
 from cosim.coordination import Strategy
 from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
@@ -35,6 +36,8 @@ def reliability(
     strategy: str | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    workers: int | Cluster | None = None,
+    scheduler: str | Cluster | None = None,
     progress: Progress | None = None,
 ) -> Study:
     """Expected energy not supplied (EENS), and what reserve, storage, links and diversity change.
@@ -42,6 +45,7 @@ def reliability(
     `cases` dispatches with and without priced EENS and storage. `sweep` is the number of floors on
     each hub's diversity. `samples` is the number of closed-loop runs under random failures; they
     are repeated without the links and, with `each_link`, without each one. 0 leaves a part out.
+    Only the samples are spread over `workers` or a `scheduler`.
     """
     began_s = time.perf_counter()
     inputs = prepare(scenario, with_choices(overrides, strategy, seed))
@@ -59,14 +63,16 @@ def reliability(
     if not total:
         fix = "Ask for the cases, for samples, or for a sweep of a hub with two connections."
         raise InputError(Problem("there is nothing to study", fix))
-    tables, warnings = dispatches.case_tables() if cases else {}, list(inputs.warnings)
-    if sweep and dispatches.diverse_hubs:
-        tables["sweep"] = dispatches.sweep(sweep)
+    method = MonteCarlo(inputs, samples, advance)
+    with use_workers(workers, scheduler):
+        tables, warnings = dispatches.case_tables() if cases else {}, list(inputs.warnings)
+        if sweep and dispatches.diverse_hubs:
+            tables["sweep"] = dispatches.sweep(sweep)
+        sampled = method.tables(removals) if samples else {}
     uncounted, notes = _uncounted(district) if tables else ({}, [])
     warnings += [*notes, *dispatches.warnings()]
     if samples:
-        method = MonteCarlo(inputs, samples, advance)
-        tables |= method.tables(removals)
+        tables |= sampled
         warnings += method.warnings
         if district.links and not removals:
             name = district.coordination.strategy

@@ -2,45 +2,24 @@
 
 import time
 from collections.abc import Mapping
-from itertools import count
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
+from cosim.cluster.pool import Cluster, use_workers
 from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import RESOLVED_SCENARIO, about, scenario_files
 from cosim.results.result import Study
-from cosim.studies.tuning.search import Budget, Method, Trail, minimize
+from cosim.studies.tuning.candidates import Search, Settings
 from cosim.studies.tuning.space import Space
-from cosim.studies.tuning.trials import saving_interval, tail_mean, trial
+from cosim.studies.tuning.trials import saving_interval, tail_mean
 from scenarios.explain import validated
-from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.schema import FORMAT
-from scenarios.spec import Number, Share
-from scenarios.timegrid import Floats
 
 TUNED_SCENARIO = "tuned-scenario.yaml"
-
-_Runs = list[dict[str, Any]]
-
-
-class _Settings(Budget):
-    keys: Annotated[dict[str, tuple[Number, Number]], Field(min_length=1)]
-    method: Method
-    objective: Literal["mean", "cvar"]
-    alpha: Annotated[Number, Field(ge=0, lt=1)]
-    seeds: Annotated[int, Field(ge=1)]
-    unseen_seeds: Annotated[int, Field(ge=2)]
-    noise: dict[str, Share]
-
-    @property
-    def level(self) -> float:
-        """The mean is the CVaR at level 0."""
-        return self.alpha if self.objective == "cvar" else 0.0
 
 
 def tune(
@@ -57,6 +36,8 @@ def tune(
     noise: Mapping[str, float] | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    workers: int | Cluster | None = None,
+    scheduler: str | Cluster | None = None,
     progress: Progress | None = None,
 ) -> Study:
     """Search each key path's `(lowest, highest)` for the least mean or CVaR of the total cost.
@@ -67,23 +48,18 @@ def tune(
     began_s = time.perf_counter()
     written = {"keys": keys, "method": method, "objective": objective, "alpha": alpha}
     written |= {"population": population, "iterations": iterations, "noise": noise or {}}
-    settings = validated(_Settings, written | {"seeds": seeds, "unseen_seeds": unseen_seeds})
+    settings = validated(Settings, written | {"seeds": seeds, "unseen_seeds": unseen_seeds})
     base = prepare(scenario, with_choices(overrides, None, seed))
     known = [series.name for series in base.series]
     for name in sorted(settings.noise.keys() - known):
         raise InputError(Problem(f"there is no series '{name}'", suggest(name, known), "noise"))
     space = Space(base.scenario, settings.keys)
-    search = _Search(base, space, settings, progress)
-    trail = search.run()
-    values = space.values(trail.best)
-    tuned = space.inputs(values)
-
-    runs = pd.DataFrame(
-        {"policy": policy, "seeds": group, **run}
-        for policy, inputs in (("given", base), ("tuned", tuned))
-        for group, numbers in (("search", search.seeds), ("unseen", search.unseen_seeds))
-        for run in search.trials(inputs, numbers)
-    )
+    search = Search(base, space, settings, progress)
+    with use_workers(workers, scheduler):
+        trail = search.run()
+        values = space.values(trail.best)
+        tuned = space.inputs(values)
+        runs = search.confirm({"given": base, "tuned": tuned})
     if progress is not None:
         progress(search.total, search.total)
     scores = _scores(runs, settings.level, base.scenario.seed)
@@ -108,64 +84,6 @@ def tune(
     files = scenario_files(tuned)
     files[TUNED_SCENARIO] = files[RESOLVED_SCENARIO]
     return Study(summary, tables, files | scenario_files(base), about(base, began_s))
-
-
-class _Search:
-    """Every candidate meets the same seeds, so that luck does not tell them apart."""
-
-    def __init__(
-        self, base: Inputs, space: Space, settings: _Settings, progress: Progress | None
-    ) -> None:
-        self._base, self._space, self._settings, self._progress = base, space, settings, progress
-        first = base.scenario.seed
-        self.seeds = range(first, first + settings.seeds)
-        self.unseen_seeds = range(self.seeds.stop, self.seeds.stop + settings.unseen_seeds)
-        self.total = (settings.evaluations + 2) * settings.seeds + 2 * settings.unseen_seeds
-        self._done = count(1)
-        self._scores: dict[tuple[float, ...], float] = {}
-        self._refusal: InputError | None = None
-
-    def trials(self, inputs: Inputs, seeds: range) -> _Runs:
-        runs = []
-        for seed in seeds:
-            runs.append(trial(inputs, seed, self._settings.noise))
-            if self._progress is not None:
-                self._progress(next(self._done), self.total)
-        return runs
-
-    def run(self) -> Trail:
-        space, settings, seed = self._space, self._settings, self._base.scenario.seed
-        trail = minimize(self._score, space.lowest, space.highest, settings.method, settings, seed)
-        if self._refusal and np.isinf(trail.scores).all():
-            problem = Problem("the scenario refuses every candidate", "Narrow the ranges.")
-            raise InputError(problem, *self._refusal.problems)
-        return trail
-
-    def warnings(self, trail: Trail) -> list[str]:
-        warnings, refused = [], np.isinf(trail.scores)
-        if self._refusal:
-            share = f"{refused.sum()} of {len(refused)}"
-            warnings.append(f"{share} candidates were refused, such as: {self._refusal}")
-        if len(set(trail.scores[~refused])) == 1:
-            warnings.append("All candidates scored the same: these keys may have no effect.")
-        if self._settings.level and len(self.seeds) * (1 - self._settings.level) < 1 - 1e-9:
-            warnings.append(
-                f"With {len(self.seeds)} seeds, the CVaR at {self._settings.level:g} is only the "
-                "worst run. Use more seeds."
-            )
-        return warnings
-
-    def _score(self, point: Floats) -> float:
-        values = self._space.values(point)
-        if (known := tuple(values.values())) not in self._scores:
-            try:
-                inputs = self._space.inputs(values)
-            except InputError as error:
-                self._refusal = error
-                return np.inf
-            costs = np.array([run["cost"] for run in self.trials(inputs, self.seeds)])
-            self._scores[known] = float(tail_mean(costs, self._settings.level))
-        return self._scores[known]
 
 
 def _scores(runs: pd.DataFrame, level: float, seed: int) -> dict[str, Any]:

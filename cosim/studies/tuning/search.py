@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 from scipy.optimize import Bounds, differential_evolution
 
-from cosim.studies.tuning.slime_mould import Score, slime_mould
+from cosim.studies.tuning.slime_mould import Announce, Score, slime_mould
 from scenarios.spec import Spec
 from scenarios.timegrid import Floats
 
@@ -49,22 +49,38 @@ class Trail:
 
 
 def minimize(
-    score: Score, lowest: Floats, highest: Floats, method: Method, budget: Budget, seed: int
+    score: Score,
+    lowest: Floats,
+    highest: Floats,
+    method: Method,
+    budget: Budget,
+    seed: int,
+    announce: Announce = lambda _: None,
 ) -> Trail:
     """Both methods work in a box around 0, so that no result depends on a key's unit or offset."""
     points: list[Floats] = []
     scores: list[float] = []
 
+    def scaled(centred: Floats) -> Floats:
+        return np.clip(lowest + (centred + 1) / 2 * (highest - lowest), lowest, highest)
+
     def noted(centred: Floats) -> float:
         if len(points) == budget.evaluations:  # SciPy scores a wholly refused population twice
             return np.inf
-        points.append(np.clip(lowest + (centred + 1) / 2 * (highest - lowest), lowest, highest))
+        points.append(scaled(centred))
         scores.append(score(points[-1]))
         return scores[-1]
 
     rng = np.random.default_rng(seed)
     if method == "slime_mould":
-        slime_mould(noted, len(lowest), budget.population, budget.iterations, rng)
+        slime_mould(
+            noted,
+            len(lowest),
+            budget.population,
+            budget.iterations,
+            rng,
+            lambda agents: announce(scaled(agents)),
+        )
     else:
         strata = np.tile(np.arange(budget.population), (len(lowest), 1))
         spread = (rng.permuted(strata, axis=1) + rng.random(strata.shape)).T / budget.population

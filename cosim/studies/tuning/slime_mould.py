@@ -9,6 +9,9 @@ from scenarios.timegrid import Floats
 Score = Callable[[Floats], float]
 """What is minimized over the box from -1 to 1. It is infinite at a point that is not allowed."""
 
+Announce = Callable[[Floats], None]
+"""Is given the points that will be scored next, so that their runs can be made side by side."""
+
 _RESTART_PROBABILITY = 0.03
 _NUDGE = 1e-9
 
@@ -33,7 +36,12 @@ def weights(scores: Floats, draws: Floats) -> Floats:
 
 
 def slime_mould(
-    score: Score, dimensions: int, population: int, iterations: int, rng: np.random.Generator
+    score: Score,
+    dimensions: int,
+    population: int,
+    iterations: int,
+    rng: np.random.Generator,
+    announce: Announce = lambda _: None,
 ) -> None:
     """Calls `score` for each agent in each iteration."""
     shape = population, dimensions
@@ -41,6 +49,7 @@ def slime_mould(
     agents = next(chaos)
     best, best_score = agents[0], np.inf
     for iteration in range(1, iterations + 1):
+        announce(agents)
         scores = np.array([score(agent) for agent in agents])
         if scores.min() < best_score:
             best, best_score = agents[scores.argmin()], scores.min()

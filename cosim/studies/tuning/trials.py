@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.devices import Store
+from cosim.coordination.base import Progress
 from cosim.simulation import simulate_part
 from scenarios.inputs import Inputs
 from scenarios.sources import Series
@@ -41,8 +42,10 @@ class Draw(Inputs):
         return replace(series, values=values)
 
 
-def trial(inputs: Inputs, seed: int, noise: Mapping[str, float]) -> dict[str, Any]:
-    result = simulate_part(Draw(inputs, seed, noise), None, None, None)
+def trial(
+    inputs: Inputs, seed: int, noise: Mapping[str, float], progress: Progress | None = None
+) -> dict[str, Any]:
+    result = simulate_part(Draw(inputs, seed, noise), None, None, progress)
     states = result.states
     last = states[(states["quantity"] == "level_kwh") & (states["time"] == states["time"].max())]
     hubs = inputs.scenario.hubs
