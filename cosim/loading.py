@@ -1,19 +1,15 @@
 """From whatever the user names or builds to checked inputs."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import agents.controllers
-import agents.devices
-import agents.forecasts  # noqa: F401  (importing these registers the built-in kinds)
-from agents.forecasts.service import ForecastService
-from cosim.coordination import Strategy
 from cosim.plugins import load_installed_plugins
 from scenarios.document import Document, plain_data
+from scenarios.extending import open_document
 from scenarios.inputs import Inputs
-from scenarios.loading import check_document, open_document
-from scenarios.overrides import apply_overrides
+from scenarios.loading import check_document
 from scenarios.problems import InputError
 from scenarios.schema import Scenario
 
@@ -30,12 +26,14 @@ def prepare(
     source: Source, overrides: Mapping[str, Any] | None = None, origin: str = "overrides"
 ) -> Inputs:
     """`origin` is what error messages call the overrides."""
-    load_installed_plugins()
     is_named = isinstance(source, str | Path)
     document = open_document(str(source)) if is_named else Document(plain_data(source))
     document.override_origin = origin
-    apply_overrides(document, overrides or {})
-    inputs = check_document(document)
+    inputs = check_document(document, overrides or {}, register_kinds)
+
+    from agents.forecasts.service import ForecastService
+    from cosim.coordination import Strategy
+
     try:
         ForecastService(inputs)
         strategy = inputs.scenario.coordination
@@ -49,6 +47,18 @@ def prepare(
     except InputError as error:
         raise InputError(*map(document.locate, error.problems)) from None
     return inputs
+
+
+def register_kinds() -> None:
+    """Import the built-in and the installed kinds, which takes a second or two."""
+    for module in (
+        "agents.controllers",
+        "agents.devices",
+        "agents.forecasts",
+        "cosim.coordination",
+    ):
+        import_module(module)
+    load_installed_plugins()
 
 
 def with_choices(

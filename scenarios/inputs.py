@@ -8,8 +8,9 @@ from scenarios.problems import KeyPath, Problem, dotted
 from scenarios.schema import Scenario
 from scenarios.sessions import read_all_sessions
 from scenarios.sources import Series, Sources
+from scenarios.tables import Table
 from scenarios.timegrid import Floats
-from scenarios.values import SeriesValue, Varying, varying_values
+from scenarios.values import FileValue, SeriesValue, Varying, varying_values
 
 _ABOVE_ZERO = 1e-3  # keeps a forecast of an efficiency, which is divided by, off zero
 
@@ -29,6 +30,7 @@ class Inputs:
         by_name: dict[str, Series] = {}
         values = list(varying_values(scenario))
         names = [self._enter_series(by_name, path, value) for path, value in values]
+        self._warn_of_own_files(values)
         self.series = list(by_name.values())
         position = {name: index for index, name in enumerate(by_name)}
         self.signal_rows = {id(value): index for index, (_, value) in enumerate(values)}
@@ -58,8 +60,18 @@ class Inputs:
             by_name[name] = replace(by_name[name], capped_at_peak=True)
         return name
 
+    def _warn_of_own_files(self, values: list[tuple[KeyPath, Varying]]) -> None:
+        first_users: dict[Table, KeyPath] = {}
+        for path, value in values:
+            if isinstance(value, FileValue) and (found := self.sources.column(value)):
+                first_users.setdefault(found[0], path)
+        for table, path in first_users.items():
+            self.warnings += [f"{dotted(path)}: {text}" for text in table.warnings]
+
     def _transform(self, value: Varying, series: Series) -> tuple[float, float, float, float]:
-        scale, offset = (value.scale, value.offset) if isinstance(value, SeriesValue) else (1, 0)
+        scale, offset = 1.0, 0.0
+        if isinstance(value, SeriesValue | FileValue):
+            scale, offset = value.scale, value.offset
         lowest = value.range.lowest
         if value.range.lowest_excluded:
             least_true = float((series.at(range(self.grid.steps)) * scale + offset).min())

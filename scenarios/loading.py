@@ -1,5 +1,6 @@
 """From a file or plain data to checked inputs, with all problems reported together."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,19 +9,20 @@ from typing import Any
 from pydantic import ValidationError
 
 from scenarios.cross_checks import check_references, idle_keys
-from scenarios.document import Document, parse_document
-from scenarios.examples import bundled_examples
+from scenarios.document import Document
 from scenarios.explain import explain
+from scenarios.extending import inherit
 from scenarios.inputs import Inputs
-from scenarios.problems import InputError, Problem, closest
+from scenarios.keys import entries_of, unshared
+from scenarios.overrides import apply_overrides, split_at_templates
+from scenarios.problems import InputError, Problem, TooLarge, closest
 from scenarios.schema import Scenario, SeriesFile, Time
-from scenarios.size_limits import check_size
-from scenarios.sources import Sources, read_file
+from scenarios.size_limits import MOST_HUBS, check_size
+from scenarios.sources import Sources
 from scenarios.spec import Spec
+from scenarios.templates import Expansion, once_for_all_hubs
 from scenarios.timegrid import TimeGrid
 from scenarios.wiring import check_wiring
-
-_FILE_IN_FOLDER = "scenario.yaml"
 
 
 @dataclass
@@ -34,34 +36,18 @@ class Context:
     owners: dict[int, type[Spec]] = field(default_factory=dict)
 
 
-def open_document(name_or_path: str | Path) -> Document:
-    """A scenario file, a folder that holds `scenario.yaml`, or a bundled example by name."""
-    path = Path(name_or_path).expanduser()
-    examples = bundled_examples()
-    if not path.is_file():
-        if (path / _FILE_IN_FOLDER).is_file():
-            path /= _FILE_IN_FOLDER
-        elif str(name_or_path) in examples:
-            path = examples[str(name_or_path)]
-        else:
-            match = closest(
-                path.name, [*examples, *(each.name for each in path.parent.glob("*.y*ml"))]
-            )
-            fix = (
-                f"Did you mean '{match}'?" if match else f"Bundled examples: {', '.join(examples)}."
-            )
-            raise InputError(Problem("there is no such scenario file or example", fix, str(path)))
-    document = parse_document(read_file(path), path)
-    document.content.setdefault("name", path.stem)
-    return document
+def check_document(
+    document: Document, overrides: Mapping[str, Any], register_kinds: Callable[[], None]
+) -> Inputs:
+    """Validate a scenario and read its data.
 
-
-def check_document(document: Document) -> Inputs:
-    """Validate a scenario and read its data."""
-    content = document.content
+    `register_kinds` is slow, so it is called only once the scenario is known to be within limits.
+    """
+    _write_out(document, dict(overrides), register_kinds)
+    _refuse_oversized(document)
+    content = document.content = unshared(document.content)
     context, problems = _survey(document)
-    if oversized := list(check_size(content, context.grid)):
-        raise InputError(*map(document.locate, oversized))
+    register_kinds()
     scenario = None
     try:
         scenario = Scenario.model_validate(content, context=context)
@@ -73,7 +59,8 @@ def check_document(document: Document) -> Inputs:
         warnings += idle_keys(scenario)
     located = [document.locate(each) for each in [*document.problems, *problems, *errors]]
     if located or scenario is None:
-        raise InputError(*sorted(located, key=lambda each: each.line or 0))
+        located.sort(key=lambda each: (each.file or "", each.line or 0))
+        raise InputError(*once_for_all_hubs(located))
     warnings = [document.locate(each) for each in [*document.warnings, *warnings]]
     try:
         return Inputs(scenario, context.sources, warnings)
@@ -81,13 +68,39 @@ def check_document(document: Document) -> Inputs:
         raise InputError(*map(document.locate, error.problems)) from None
 
 
+def _write_out(
+    document: Document, overrides: dict[str, Any], register_kinds: Callable[[], None]
+) -> None:
+    """Resolve `extends`, the overrides and the templates."""
+    if "extends" in overrides:
+        apply_overrides(document, {"extends": overrides.pop("extends")}, register_kinds)
+    inherit(document)
+    before, after = split_at_templates(overrides, entries_of(document.content, "hubs"))
+    apply_overrides(document, before, register_kinds)
+    if len(entries_of(document.content, "hubs")) <= MOST_HUBS:
+        try:
+            Expansion(document).apply()
+        except InputError as error:
+            raise InputError(*document.problems, *error.problems) from None
+    apply_overrides(document, after, register_kinds)
+
+
+def _grid(content: dict[str, Any]) -> TimeGrid | None:
+    try:
+        return Time.model_validate(content.get("time")).grid
+    except ValidationError:  # found again, and reported, with those of the whole scenario
+        return None
+
+
+def _refuse_oversized(document: Document) -> None:
+    if oversized := list(check_size(document.content, _grid(document.content))):
+        raise TooLarge(*map(document.locate, oversized))
+
+
 def _survey(document: Document) -> tuple[Context, list[Problem]]:
     """Read the time and the series first, since most other keys are checked against them."""
     content = document.content
-    grid = None
-    # Errors suppressed here are found again, and reported, with those of the whole scenario.
-    with suppress(ValidationError):
-        grid = Time.model_validate(content.get("time")).grid
+    grid = _grid(content)
     names = {section: _names(content, section) for section in ("hubs", "upstream", "series")}
     junctions = content.get("junctions") or []
     if names["hubs"] is not None and isinstance(junctions, list):
@@ -101,6 +114,8 @@ def _survey(document: Document) -> tuple[Context, list[Problem]]:
                 context.sources.open(name, spec)
         except InputError as error:
             problems += [each.below(("series", name)) for each in error.problems]
+            if isinstance(error, TooLarge):
+                raise TooLarge(*map(document.locate, problems)) from None
     return context, problems
 
 

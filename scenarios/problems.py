@@ -41,6 +41,10 @@ class InputError(ValueError):
         return "\n".join(str(problem) for problem in self.problems)
 
 
+class TooLarge(InputError):
+    """The input is past a limit, so nothing more is spent on checking it."""
+
+
 def dotted(path: KeyPath) -> str:
     """A key path as users write it: `hubs.homes.devices.pv`, `between[1]`."""
     text = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -16,10 +15,9 @@ from pydantic import (
 
 from scenarios.fleets import AnyFleet
 from scenarios.planning import CheckedPlanning, Failure, Planning
+from scenarios.references import FILE_FORMS, InputFile, NodeName, UpstreamName
 from scenarios.references import HubName as HubName
-from scenarios.references import InputFile, NodeName, UpstreamName
 from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
-from scenarios.size_limits import MOST_STEPS
 from scenarios.spec import Name, NonNegative, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
 from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
@@ -108,11 +106,7 @@ class Time(Spec):
     @field_validator("duration")
     @classmethod
     def _fits_the_step(cls, duration: timedelta, info: ValidationInfo) -> timedelta:
-        step = info.data.get("step")
-        if step is not None and duration // step > MOST_STEPS:
-            cause = f"{duration // step:,} steps are more than the limit of {MOST_STEPS:,}"
-            raise invalid(cause, "Shorten the run, or lengthen the step.")
-        return _whole_steps(duration, step)
+        return _whole_steps(duration, info.data.get("step"))
 
     @property
     def grid(self) -> TimeGrid:
@@ -124,11 +118,12 @@ class SeriesFile(ReadOptions):
     """A file of time series, and how to read it."""
 
     file: InputFile
+    """Its path. In Python also a DataFrame or a Series."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, written: Any) -> Any:
-        return {"file": written} if isinstance(written, str | Path) else written
+        return {"file": written} if isinstance(written, FILE_FORMS) else written
 
 
 class Control(Spec):

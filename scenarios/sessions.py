@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from scenarios.fleets import FleetSpec, SessionFleet
 from scenarios.problems import InputError
+from scenarios.references import File
 from scenarios.sessions_columns import SessionColumns
 from scenarios.tables.findings import Findings
 from scenarios.tables.wall_times import wall_label
@@ -32,7 +32,7 @@ class Sessions:
 
 
 def read_all_sessions(
-    fleets: Mapping[str, FleetSpec], read: Callable[[Path], bytes], grid: TimeGrid
+    fleets: Mapping[str, FleetSpec], read: Callable[[File], bytes], grid: TimeGrid
 ) -> dict[str, Sessions]:
     tables, problems = {}, []
     for name, fleet in fleets.items():

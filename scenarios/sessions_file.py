@@ -1,11 +1,10 @@
 """The keys that say how to read a table of charging sessions."""
 
-from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError, model_validator
 
-from scenarios.references import InputFile
+from scenarios.references import FILE_FORMS, InputFile
 from scenarios.spec import Name, Spec, TimeZone, invalid
 from scenarios.tables.options import Names, ReadOptions
 
@@ -14,7 +13,7 @@ class SessionFile(Spec):
     """A table with one charging session a row. Columns are named by any part of their headers."""
 
     file: InputFile
-    """CSV, TSV, xlsx or Parquet."""
+    """CSV, TSV, xlsx or Parquet. In Python also a DataFrame."""
     arrival: Names = ()
     """The column, or [date, time]. Default: the one with a word such as arrival or start."""
     departure: Names = ()
@@ -55,7 +54,7 @@ class SessionFile(Spec):
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, written: Any) -> Any:
-        return {"file": written} if isinstance(written, str | Path) else written
+        return {"file": written} if isinstance(written, FILE_FORMS) else written
 
     @model_validator(mode="after")
     def _readable(self) -> Self:

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scenarios.problems import InputError, Problem, suggest
+from scenarios.problems import InputError, Problem, TooLarge, suggest
+from scenarios.references import File, MemoryFile
 from scenarios.schema import SeriesFile
-from scenarios.tables import MOST_BYTES, Table, read_table
+from scenarios.tables import MOST_BYTES, ReadOptions, Table, read_table
 from scenarios.timegrid import DAY, Floats, TimeGrid
-from scenarios.values import DailyValues, SeriesValue, StepValues, Varying
+from scenarios.values import DailyValues, FileValue, SeriesValue, StepValues, Varying
 
 HISTORY = timedelta(days=7)
 """How much of the time before the run forecasters get, where the data has it."""
@@ -49,21 +50,44 @@ class Sources:
         self.files: dict[Path, bytes] = {}
         self.tables: dict[str, Table] = {}
         self._table_names = table_names
-        self._columns: dict[tuple[str, str], Floats] = {}
+        self._columns: dict[tuple[Table, str], Floats] = {}
+        self._own_tables: dict[tuple[File, str], Table] = {}
 
     @property
     def history_steps(self) -> int:
         return self.grid.steps_in(HISTORY) if self.grid else 0
 
-    def read(self, path: Path) -> bytes:
+    def read(self, path: File) -> bytes:
         """A file's content, kept so that the result can hold what the run really used."""
+        if isinstance(path, MemoryFile):
+            return path.content
         if path not in self.files:
             self.files[path] = read_file(path)
         return self.files[path]
 
     def open(self, name: str, spec: SeriesFile) -> None:
+        label = f"{spec.file.name} '{name}'" if isinstance(spec.file, MemoryFile) else None
+        self.tables[name] = self._table(spec, label or spec.file.name)
+
+    def _table(self, spec: SeriesFile | FileValue, label: str) -> Table:
         timezone = self.grid.timezone if self.grid else "UTC"
-        self.tables[name] = read_table(self.read(spec.file), spec.file.name, spec, timezone)
+        return read_table(self.read(spec.file), label, spec, timezone)
+
+    def column(self, value: Varying) -> tuple[Table, str] | None:
+        """Where a value's data is, if in a table that could be read."""
+        if isinstance(value, SeriesValue):
+            found = self.find(value.series)
+            return (self.tables[found[0]], found[1]) if found else None
+        if not isinstance(value, FileValue):
+            return None
+        key = value.file, repr([getattr(value, option) for option in ReadOptions.model_fields])
+        if key not in self._own_tables:
+            self._own_tables[key] = self._table(value, value.file.name)
+        table = self._own_tables[key]
+        if value.column is None and len(table.columns) > 1:
+            fix = f"Set column to one of: {', '.join(table.columns[:12])}."
+            raise InputError(Problem("several columns hold numbers", fix, value.file.name))
+        return table, table.find_column(value.column or table.columns[0])
 
     def find(self, reference: str) -> tuple[str, str] | None:
         """The table and column meant; None if a problem elsewhere keeps us from knowing."""
@@ -96,11 +120,10 @@ class Sources:
         if isinstance(value, DailyValues):
             steps = range(-self.history_steps, self.grid.steps)
             return _repeat_daily(np.array(value.daily), self.grid, steps)
-        assert isinstance(value, SeriesValue)
-        found = self.find(value.series)
+        found = self.column(value)
         if found is not None and found not in self._columns:
             table, column = found
-            self._columns[found] = self.tables[table].on_grid(column, self.grid, self.history_steps)
+            self._columns[found] = table.on_grid(column, self.grid, self.history_steps)
         return self._columns[found] if found else None
 
     def check(self, value: Varying) -> None:
@@ -112,10 +135,10 @@ class Sources:
         if len(values) != self.grid.steps:
             fix = "Give one value per step, or write {daily: [...]} to repeat one day."
             raise InputError(Problem(f"{len(values)} values for {self.grid.steps} steps", fix))
-        if isinstance(value, SeriesValue):
+        if isinstance(value, SeriesValue | FileValue):
             values = values * value.scale + value.offset
-            if found := self.find(value.series):
-                self.tables[found[0]].check_scale(found[1], value.scale)
+            if found := self.column(value):
+                found[0].check_scale(found[1], value.scale)
         outside = np.flatnonzero(value.range.excludes(values))
         if outside.size:
             first = int(outside[0])
@@ -128,7 +151,7 @@ def read_file(path: Path) -> bytes:
     try:
         if (size := path.stat().st_size) > MOST_BYTES:
             cause = f"holds {size:,} bytes, more than the limit of {MOST_BYTES:,}"
-            raise InputError(Problem(cause, "Keep only what you need of it.", str(path)))
+            raise TooLarge(Problem(cause, "Keep only what you need of it.", str(path)))
         return path.read_bytes()
     except OSError as error:
         problem = Problem(f"cannot be read: {error.strerror}", "Check the path.", str(path))

@@ -6,21 +6,27 @@ from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import (
     BaseModel,
     GetCoreSchemaHandler,
     PrivateAttr,
     TypeAdapter,
+    ValidationError,
     ValidationInfo,
     field_validator,
 )
 from pydantic_core import CoreSchema, core_schema
 
-from scenarios.problems import InputError, KeyPath
-from scenarios.spec import Number, Spec, all_invalid, invalid
+from scenarios.problems import InputError, KeyPath, Problem
+from scenarios.references import InputFile, MemoryFile
+from scenarios.spec import Name, Number, Spec, all_invalid, invalid
+from scenarios.tables.options import ReadOptions
 from scenarios.timegrid import Floats
 
 MINUTES_PER_DAY = 1440
+_MOST_FAULTY_VALUES_LISTED = 3
+_TABLES = (pd.Series, pd.DataFrame, MemoryFile)
 
 _NUMBER: TypeAdapter[float] = TypeAdapter(Number, config={"allow_inf_nan": False})
 _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(
@@ -56,13 +62,15 @@ class Range:
         )
 
     def _parse(self, written: Any, info: ValidationInfo) -> "float | Varying":
-        written = _as_written(written)
+        written = _from_pandas(_as_written(written))
         value: Varying
         if isinstance(written, dict):
-            form = DailyValues if "daily" in written else SeriesValue
+            form: type[Varying] = DailyValues if "daily" in written else SeriesValue
+            if "file" in written:
+                form = FileValue
             value = form.model_validate(written, context=info.context)
         elif isinstance(written, list | tuple | np.ndarray):
-            value = StepValues(values=_NUMBERS.validate_python(list(written)))
+            value = StepValues(values=_numbers(written))
         else:
             return self._parse_number(written)
         value._range = self
@@ -115,6 +123,16 @@ class DailyValues(Varying):
         return values
 
 
+class FileValue(Varying, ReadOptions):
+    """`column * scale + offset`, from a file or a pandas object that only this value uses."""
+
+    file: InputFile
+    column: Name | None = None
+    """Default: the only one with numbers."""
+    scale: Number = 1.0
+    offset: Number = 0.0
+
+
 class SeriesValue(Varying):
     """`column * scale + offset`."""
 
@@ -132,6 +150,31 @@ class SeriesValue(Varying):
             except InputError as error:
                 raise all_invalid(error.problems) from None
         return reference
+
+
+def _from_pandas(written: Any) -> Any:
+    """A Series that is only numbered is a list; with times it is read as a file would be."""
+    if isinstance(written, pd.Series) and pd.api.types.is_integer_dtype(written.index):
+        return written.tolist()
+    if isinstance(written, _TABLES):
+        return {"file": written}
+    if isinstance(written, dict) and isinstance(written.get("series"), _TABLES):
+        return {"file" if key == "series" else key: each for key, each in written.items()}
+    return written
+
+
+def _numbers(written: Any) -> tuple[float, ...]:
+    """A year of missing values is one mistake, and not thousands."""
+    try:
+        return _NUMBERS.validate_python(list(written))
+    except ValidationError as error:
+        if (count := error.error_count()) <= _MOST_FAULTY_VALUES_LISTED:
+            raise
+        first = error.errors()[0]
+        cause = (
+            f"expected a number, got {repr(first['input'])[:60]}, as in {count - 1:,} more steps"
+        )
+        raise all_invalid([Problem(cause, "Give each step one.", path=first["loc"])]) from None
 
 
 def _as_written(value: Any) -> Any:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from scenarios.document import entries_of
 from scenarios.fleets import written_visits
+from scenarios.keys import entries_of
 from scenarios.problems import KeyPath, Problem, closest, suggest
 from scenarios.registry import AnyDevice, DeviceSpec
 from scenarios.schema import EMISSIONS, SPILL

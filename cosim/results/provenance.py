@@ -3,16 +3,23 @@
 import platform
 import time
 from datetime import datetime
+from hashlib import sha256
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from scenarios.inputs import Inputs
+from scenarios.references import File, MemoryFile
+from scenarios.values import FileValue, StepValues
 
 RESOLVED_SCENARIO = "resolved-scenario.yaml"
 _INPUT_FOLDER = "inputs"
+_LONGEST_LIST = 1000  # longer ones are saved as Parquet, since YAML is slow to write and read
 _PACKAGES = ("hub-cosim", "highspy", "mesa", "networkx", "numpy", "pandas", "pyomo", "simpy")
 
 
@@ -24,7 +31,8 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
     def represent_text(self, text: str) -> Any:
         plain = text[:1].isalpha() and text.lower() not in ("null", "true", "false")
-        return self.represent_scalar("tag:yaml.org,2002:str", text, None if plain else "'")
+        style = '"' if not text.isprintable() or '"' in text else None if plain else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
@@ -32,30 +40,66 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 def scenario_files(inputs: Inputs) -> dict[str, bytes]:
     """The scenario with every default filled in, and a copy of each file it names, by name."""
-    files: dict[str, bytes] = {}
-    names: dict[Path, str] = {}
-
-    def plain(part: Any) -> Any:
-        if isinstance(part, dict):
-            return {key: plain(value) for key, value in part.items() if value is not None}
-        if isinstance(part, list | tuple):
-            return [plain(each) for each in part]
-        if isinstance(part, Path):
-            if part not in names:
-                names[part] = f"{_INPUT_FOLDER}/{len(names) + 1}-{part.name}"
-                files[names[part]] = inputs.sources.read(part)
-            return names[part]
-        return part.isoformat() if isinstance(part, datetime) else part
-
+    copies = _Copies(inputs)
     text = yaml.dump(
-        plain(inputs.scenario.model_dump()),
+        copies.plain(inputs.scenario, inputs.scenario.model_dump(), numbered=True),
         Dumper=_Dumper,
         sort_keys=False,
         allow_unicode=True,
         default_flow_style=None,
         width=100,
     )
-    return {RESOLVED_SCENARIO: text.encode()} | files
+    # The reader takes a bare no-break space for a slip. It is in double quotes here.
+    return {RESOLVED_SCENARIO: text.replace("\xa0", "\\_").encode()} | copies.files
+
+
+class _Copies:
+    def __init__(self, inputs: Inputs) -> None:
+        self.files: dict[str, bytes] = {}
+        self._read = inputs.sources.read
+        self._names: dict[File, str] = {}
+        self._numbered = 0
+
+    def plain(self, part: Any, dumped: Any, numbered: bool) -> Any:
+        """What YAML can hold of `dumped`, which is the part as pydantic writes it."""
+        if isinstance(part, StepValues) and len(part.values) > _LONGEST_LIST:
+            part = FileValue.model_construct(file=MemoryFile.of(pd.Series(part.values)))
+            dumped = part.model_dump()
+        if isinstance(dumped, dict):
+            inner = vars(part) if isinstance(part, BaseModel) else part
+            inner = inner if isinstance(inner, dict) else dumped
+            numbered &= not isinstance(part, FileValue)
+            return {
+                self.plain(key, key, numbered): self.plain(inner.get(key), value, numbered)
+                for key, value in dumped.items()
+                if value is not None or not _defaults_to_none(part, key)
+            }
+        if isinstance(dumped, list | tuple):
+            inner = part if isinstance(part, list | tuple) and len(part) == len(dumped) else dumped
+            return [self.plain(*each, numbered) for each in zip(inner, dumped, strict=True)]
+        if isinstance(dumped, Path | MemoryFile):
+            return self._copy(dumped, numbered)
+        if isinstance(dumped, datetime):
+            return dumped.isoformat()
+        return dumped if type(dumped) in (str, float, int, bool) else to_jsonable_python(dumped)
+
+    def _copy(self, file: File, numbered: bool) -> str:
+        """A study saves variants that may lack some values, so those are named by their content."""
+        if file not in self._names:
+            content = self._read(file)
+            self._numbered += numbered
+            mark = self._numbered if numbered else sha256(content).hexdigest()[:12]
+            name = f"{file.name}.parquet" if isinstance(file, MemoryFile) else file.name
+            if isinstance(file, Path) and file.parent.name == _INPUT_FOLDER:
+                name = name.removeprefix(f"{mark}-")
+            self._names[file] = f"{_INPUT_FOLDER}/{mark}-{name}"
+            self.files[self._names[file]] = content
+        return self._names[file]
+
+
+def _defaults_to_none(part: Any, key: str) -> bool:
+    field = type(part).model_fields.get(key) if isinstance(part, BaseModel) else None
+    return field is not None and field.default is None
 
 
 def about(inputs: Inputs, began_s: float) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scenarios.tables.findings import Findings
 from scenarios.tables.formats import read_body
-from scenarios.tables.frames import body_of_frame
+from scenarios.tables.frames import as_parquet
 from scenarios.tables.issued import Issue, IssuedTable
 from scenarios.tables.limits import MOST_BYTES
 from scenarios.tables.options import ReadOptions
@@ -52,6 +52,4 @@ def table_from_frame(
     default_timezone: str,
 ) -> Table:
     """A pandas object, with its times in the index or in a column."""
-    findings = Findings(name)
-    body = rows_where(body_of_frame(frame_or_series, findings), options.where, findings)
-    return Table(body, options, default_timezone, findings)
+    return read_table(as_parquet(frame_or_series, Findings(name)), name, options, default_timezone)

@@ -1,5 +1,6 @@
 """How large a series file may be. A year by the minute has 0.5 million rows."""
 
+from scenarios.problems import Problem, TooLarge
 from scenarios.tables.findings import Findings
 
 MOST_BYTES = 100_000_000
@@ -28,4 +29,5 @@ def check_size(
     ):
         if count > limit:
             cause = f"holds {count:,} {what}, more than the limit of {limit:,}"
-            raise findings.error(cause, "Keep only the columns and the period that you need.")
+            fix = "Keep only the columns and the period that you need."
+            raise TooLarge(Problem(cause, fix, findings.file))

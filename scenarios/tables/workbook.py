@@ -52,5 +52,5 @@ def _read_sheet(page: Any, findings: Findings) -> Sheet:
     for row in page.iter_rows(values_only=True):
         rows.append(row)
         cells += len(row)
-        check_size(findings, rows=len(rows), cells=cells)
+        check_size(findings, rows=len(rows), columns=len(row), cells=cells)
     return Sheet.from_values(rows)
