@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import mesa
 import numpy as np
@@ -147,7 +148,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 self.outages, range(truth.first_step, truth.first_step + 1)
             )
         if policy := self.policy or self._stand_in:
-            set_points = policy(Observation(self.state, present, self.parts))
+            set_points = policy(self.observation(truth))
             self._commanded = self.plant.commanded_targets(set_points)
             self.intended = np.zeros(len(layout.variables))
             return
@@ -166,6 +167,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         if self.in_service or plan.window.in_service:
             assumed_out = {k: v[column] for k, v in plan.window.in_service.items() if v[column] < 1}
             self.as_planned &= assumed_out == {k: v[0] for k, v in self.in_service.items()}
+
+    def observation(self, truth: Window) -> Observation:
+        return Observation(self.state, self._view.of(truth), self.parts)
 
     def planned_capacity_kw(self, link: str) -> Floats:
         forecast = self.forecast
@@ -219,7 +223,41 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 self.plan.on_track = False
                 self.logbook.rebalanced_steps += 1
         self.logbook.record(self._parameters, values)
+        before = self.state.copy()
         self.plant.hand_on(self.state, values)
+        if self.logbook.states is not None:
+            self.logbook.states += [before, self.state.copy()]
+
+    # Resuming
+
+    def snapshot(self) -> dict[str, Any]:
+        plan = self.plan and {
+            "span": self.plan.window[1:3],
+            "signals": self.plan.window.signals,
+            "in_service": self.plan.window.in_service,
+            "values": self.plan.values,
+            "on_track": self.plan.on_track,
+        }
+        return {
+            "state": self.state,
+            "plan": plan,
+            "by_rule": self._stand_in is not None,
+            "cooperating": self.cooperating,
+            "steps": self.logbook.steps,
+            "rebalanced_steps": self.logbook.rebalanced_steps,
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self.state, self.cooperating = snapshot["state"], snapshot["cooperating"]
+        if plan := snapshot["plan"]:
+            first_step, steps = plan["span"]
+            known = plan["signals"], self._view.rows, plan["in_service"]
+            window = Window(self._grid, first_step, steps, *known)
+            self.plan = Plan(window, plan["values"], plan["on_track"])
+        if snapshot["by_rule"]:
+            self._stand_in = RuleBased().start(self._devices)
+        self.logbook.steps = snapshot["steps"]
+        self.logbook.rebalanced_steps = snapshot["rebalanced_steps"]
 
 
 def links_among(hubs: Collection[HubAgent]) -> dict[str, Link]:

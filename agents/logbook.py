@@ -1,11 +1,12 @@
-"""What one hub has executed, kept as raw arrays until the tables are made."""
+"""What one hub has executed, kept as raw arrays until the run takes it over."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.optimization.compiled import CompiledModel
-from agents.optimization.layout import FinalLevel
+from agents.optimization.layout import FinalLevel, State
 from agents.solving.program import NEGLIGIBLE
 from agents.window import Window
 from scenarios.timegrid import Floats
@@ -24,14 +25,22 @@ class Note(NamedTuple):
 class Logbook:
     def __init__(self, plant: CompiledModel, steps: int) -> None:
         self._plant = plant
-        self._rows = np.empty((steps, plant.parameter_count + plant.structure.columns))
+        self._run_steps = steps
+        self._rows: list[Floats] = []
         self._notes: dict[tuple[int, str, str], Note] = {}
         self.steps = 0
         self.rebalanced_steps = 0
+        self.states: list[Mapping[str, State]] | None = None
+        """Each step's state before it and after it, where these are kept."""
 
     def record(self, parameters: Floats, values: Floats) -> None:
-        np.concatenate([parameters, values], out=self._rows[self.steps])
+        self._rows.append(np.concatenate([parameters, values]))
         self.steps += 1
+
+    def turn_page(self) -> None:
+        """Forget all but the counts."""
+        self._rows, self._notes = [], {}
+        self.states = None if self.states is None else []
 
     def note(self, note: Note) -> None:
         """A later note on the same step, device and kind replaces the earlier one."""
@@ -45,8 +54,8 @@ class Logbook:
 
     def notes(self) -> list[Note]:
         notes = list(self._notes.values())
-        if self.steps == len(self._rows):
-            last = self._rows[-1, self._plant.parameter_count :]
+        if self._rows and self.steps == self._run_steps:
+            last = self._rows[-1][self._plant.parameter_count :]
             for key, at_least, carrier in self._plant.layout.finals:
                 if (short := at_least - last[self._plant.layout.place[key]]) > 10 * NEGLIGIBLE:
                     kind = "final_level_missed_kwh"
@@ -54,5 +63,13 @@ class Logbook:
         return notes
 
     def outputs(self) -> Floats:
-        """One row a step, one column for each of the layout's outputs."""
-        return self._plant.outputs.evaluate_many(self._rows[: self.steps])
+        """One row for each step on this page, one column for each of the layout's outputs."""
+        width = self._plant.parameter_count + self._plant.structure.columns
+        rows = np.array(self._rows).reshape(len(self._rows), width)
+        return self._plant.outputs.evaluate_many(rows)
+
+    def latest_cost(self) -> float:
+        outputs = zip(
+            self._plant.layout.outputs, self._plant.outputs.evaluate(self._rows[-1]), strict=True
+        )
+        return float(sum(value for output, value in outputs if output.table == "costs"))

@@ -1,7 +1,8 @@
 """The Mesa model: a district's agents, and the SimPy processes that drive them."""
 
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mesa
@@ -22,7 +23,10 @@ from agents.upstream import Shares, UpstreamOperator, fixed_shares
 from agents.window import Window
 from cosim.clock import Clock, Order
 from cosim.coordination import Outcome, Planner, Strategy
+from cosim.coordination.base import Recording
 from cosim.execution import Execution
+from cosim.results.ledger import Ledger, Stretch, joined
+from cosim.results.tables import columns_of, logged, price_table
 from networks.graph import HUB, UPSTREAM, among, build_graph, coupled_groups, names_of
 from scenarios.inputs import Inputs
 from scenarios.registry import StrategySpec
@@ -102,10 +106,19 @@ class District(mesa.Model):  # type: ignore[misc]
         # Mesa 3.3 counts agents in a class attribute, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+        self.ledger = Ledger(grid, columns_of(self.hubs.values()))
+        """What has been executed, up to the last `close_stretch`."""
+        self.memory: Path | None = None
+        """A folder for the results of further runs, which an interruption is not to lose."""
+        self._checkpoint_steps = scenario.control.checkpoint_steps(grid)
+        self._replan_steps = scenario.control.replan_steps(grid)
+        self._steps_closed = self._relived_until = 0
+        self._past_states: dict[str, Iterator[Any]] = {}
+
         self._step_closed = self.clock.event()
         self.clock.process(self._run_plant())
+        self._forecasts = forecasts = ForecastService(inputs)
         if any(hub.policy is None for hub in self.hubs.values()):
-            forecasts = ForecastService(inputs)
             self.clock.process(self._issue_forecasts(forecasts))
             self.planner = strategy.start(self)
             self.clock.process(self._replan(forecasts, self.planner))
@@ -117,9 +130,52 @@ class District(mesa.Model):  # type: ignore[misc]
         self._step_closed = self.clock.event()
 
     @property
+    def at_checkpoint(self) -> bool:
+        """Whether the solvers have just started afresh, so that a resumed run could join here."""
+        return self.steps_done % self._checkpoint_steps == 0 or not self.running
+
+    def close_stretch(self) -> None:
+        """Move what has been executed since the last call from the agents to the ledger."""
+        self.ledger.stretches.append(self._take_stretch())
+
+    def keep_for_resuming(self, memory: Path) -> None:
+        """Have the ledger hold what `relive` needs."""
+        self.memory = memory
+        for name, hub in self.hubs.items():
+            if hub.policy is not None or ports_at(self.fleets, name):
+                hub.logbook.states = []
+
+    def relive(self, steps: int, states: Mapping[str, Sequence[Any]]) -> None:
+        """Take the clock, fleets, forecasters and policies through a stretch that is recorded."""
+        self._past_states = {name: iter(each) for name, each in states.items()}
+        self._relived_until = self._steps_closed = self.steps_done + steps
+        for _ in range(steps):
+            self.step()
+        for fleet in self.fleets:
+            fleet.take_flows()
+        for hub in self.hubs.values():
+            hub.logbook.turn_page()
+
+    def _take_stretch(self) -> Stretch:
+        steps, self._steps_closed = range(self._steps_closed, self.steps_done), self.steps_done
+        hubs, every = list(self.hubs.values()), self._replan_steps
+        planned = range(-(-steps.start // every), -(-steps.stop // every) if self.planner else 0)
+        windows = [(number * every, *self.outcomes[number]) for number in planned]
+        tables = {"prices": price_table(self.inputs, steps)}
+        tables |= self._forecasts.record.tables(steps)
+        tables |= joined({"vehicle_flows": fleet.take_flows()} for fleet in self.fleets)
+        if isinstance(self.planner, Recording):
+            tables |= self.planner.take_tables()
+        states = {hub.name: hub.logbook.states for hub in hubs if hub.logbook.states}
+        stretch = Stretch(steps.start, *logged(hubs), windows, tables, states)
+        for hub in hubs:
+            hub.logbook.turn_page()
+        return stretch
+
+    @property
     def firm_steps(self) -> int:
         """How many steps of the window are executed before the next plan."""
-        return min(self.inputs.scenario.control.replan_steps(self.inputs.grid), self.forecast.steps)
+        return min(self._replan_steps, self.forecast.steps)
 
     def fixed_shares(self) -> Shares:
         """Each hub's part of the shared upstream limits in the window, if it acts alone."""
@@ -131,10 +187,13 @@ class District(mesa.Model):  # type: ignore[misc]
             forecasts.issue(steps)
 
     def _replan(self, forecasts: ForecastService, plan: Planner) -> Process:
-        grid = self.inputs.grid
-        for step in range(0, grid.steps, self.inputs.scenario.control.replan_steps(grid)):
+        for step in range(0, self.inputs.grid.steps, self._replan_steps):
             yield self.clock.at_step(step, Order.REPLAN)
-            self.forecast = forecasts.window(step)
+            forecasts.note_use(step)
+            if step + self._replan_steps >= self._relived_until:
+                self.forecast = forecasts.window(step)
+            if step < self._relived_until:
+                continue
             self.agents_by_type[HubAgent].do("observe", self.forecast)
             try:
                 outcome = plan()
@@ -163,9 +222,21 @@ class District(mesa.Model):  # type: ignore[misc]
             truth = Window.of_truth(inputs, range(step, step + 1))
             for fleet in self.fleets:
                 fleet.measure(step, self.hubs)
-            self.execution.step(truth, self.forecast if self.outcomes else None)
+            if step < self._relived_until:
+                self._relive_step(truth)
+            else:
+                self.execution.step(truth, self.forecast if self.outcomes else None)
             for fleet in self.fleets:
                 fleet.settle(step, self.hubs)
             self.steps_done = step + 1
             self.running = self.steps_done < inputs.grid.steps
+            self.solving.era += self.at_checkpoint
             self._step_closed.succeed()
+
+    def _relive_step(self, truth: Window) -> None:
+        for name, states in self._past_states.items():
+            hub = self.hubs[name]
+            hub.state = next(states)
+            if hub.policy is not None:
+                hub.policy(hub.observation(truth))
+            hub.state = next(states)

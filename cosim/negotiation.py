@@ -64,7 +64,7 @@ class Negotiation:
         self._channels = [each for own in channels.values() for each in own]
         self.hops = 2 if self._operators else 1
         """How many messages follow each other in a round."""
-        self.residuals: list[tuple[int, int, str, float, float]] = []
+        self._residuals: list[tuple[int, int, str, float, float]] = []
         """First step, round, phase, and the largest primal and dual residuals in kW."""
         self._rounds = 0
         self._rounds_in_time = 0.0
@@ -102,12 +102,30 @@ class Negotiation:
             channel.forget_extreme_prices()
         return Outcome(rounds, converged, fallback=not all(each.heard for each in self._channels))
 
+    def take_residuals(self) -> list[tuple[int, int, str, float, float]]:
+        residuals, self._residuals = self._residuals, []
+        return residuals
+
+    def snapshot(self) -> dict[str, Any]:
+        limits = {k: v for k, v in self._operators.items() if isinstance(v, LimitNegotiator)}
+        return {
+            "hubs": {name: party.snapshot() for name, party in self.parties.items()},
+            "charges": {topic: operator.charge for topic, operator in limits.items()},
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        for name, party in self.parties.items():
+            party.restore(snapshot["hubs"][name])
+        for topic, operator in self._operators.items():
+            if isinstance(operator, LimitNegotiator):
+                operator.charge = snapshot["charges"][topic]
+
     def _agree(self, phase: str, until_round: float) -> Rounds:
         while self._rounds < until_round:
             yield from self._exchange(lambda party: party.propose())
             worst_kw = np.max([(each.primal_kw, each.dual_kw) for each in self._channels], axis=0)
             first_step = self._district.forecast.first_step
-            self.residuals.append((first_step, self._rounds, phase, *worst_kw.tolist()))
+            self._residuals.append((first_step, self._rounds, phase, *worst_kw.tolist()))
             if all(channel.settled for channel in self._channels):
                 return True
         return False

@@ -9,13 +9,14 @@ import pandas as pd
 import simpy
 from pydantic import Field
 
-from agents.negotiation.messages import Message, Proposal
+from agents.negotiation.messages import Confirmation, Message, Proposal
 from cosim.clock import Clock
 from scenarios.schema import HubName, Spell
 from scenarios.spec import NonNegative, Number, Spec
 from scenarios.timegrid import Period, TimeGrid
 
 _RANDOM_STREAM = 1
+_NO_CONTENT = dict.fromkeys([*Proposal._fields, *Confirmation._fields]) | {"scale_kw": np.nan}
 
 
 class Offline(Spell):
@@ -71,7 +72,7 @@ class Post:
         return arrival
 
     def _entry(self, message: Message, lost: bool) -> dict[str, Any]:
-        content = message.content._asdict()
+        content: dict[str, Any] = _NO_CONTENT | message.content._asdict()
         return {
             "time": self._grid.start + pd.Timedelta(seconds=self._clock.now),
             "sender": message.sender,
@@ -81,8 +82,17 @@ class Post:
             "delivered": not lost,
         } | {field: np.copy(each) if np.ndim(each) else each for field, each in content.items()}
 
-    def log(self) -> pd.DataFrame:
-        return pd.DataFrame(self._log)
+    def take_log(self) -> pd.DataFrame:
+        """The messages since the last call."""
+        entries, self._log = self._log, []
+        return pd.DataFrame(entries if entries else {"time": []})
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"chance": self._chance.bit_generator.state, "sent": self.sent, "lost": self.lost}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._chance.bit_generator.state = snapshot["chance"]
+        self.sent, self.lost = snapshot["sent"], snapshot["lost"]
 
 
 def _deliver_all(messages: list[Message], deliver: Callable[[Message], None], _: object) -> None:

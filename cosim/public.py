@@ -18,13 +18,15 @@ from agents.optimization.block import Block
 from agents.optimization.layout import State
 from agents.solving.program import Rank, SolverError
 from agents.window import Window
+from cosim.checkpoints.running import resume
 from cosim.cluster.pool import use_workers
 from cosim.comparison import compare
 from cosim.coordination import Outcome, Planner, Strategy
+from cosim.coordination.base import Memoryless
 from cosim.district import District
 from cosim.loading import load
 from cosim.pyomo_model import window_model
-from cosim.results.result import Result, Study, read_result, read_study
+from cosim.results.result import PartialResultWarning, Result, Study, read_result, read_study
 from cosim.simulation import run
 from cosim.studies.pareto.study import pareto
 from cosim.studies.reliability.study import reliability
@@ -57,8 +59,10 @@ __all__ = [
     "HubAgent",
     "InputError",
     "Inputs",
+    "Memoryless",
     "Observation",
     "Outcome",
+    "PartialResultWarning",
     "Planner",
     "Policy",
     "Predict",
@@ -86,6 +90,7 @@ __all__ = [
     "read_study",
     "register",
     "reliability",
+    "resume",
     "risk",
     "run",
     "size",

@@ -1,16 +1,23 @@
 """Running a scenario from start to end."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, MutableMapping
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from cosim.checkpoints.running import run_into
 from cosim.coordination.base import Progress
 from cosim.district import District
 from cosim.loading import Source, prepare, with_choices
+from cosim.results.counts import counts_of
+from cosim.results.diversity import note_diversity
+from cosim.results.ledger import joined
 from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Result
-from cosim.results.summary import summarize
-from cosim.results.tables import make_tables
+from cosim.results.summary import heading, summarize
+from cosim.results.warnings import describe_emissions
 from networks.graph import DistrictGraph, scenario_sections
 from scenarios.inputs import Inputs
 from scenarios.registry import StrategySpec
@@ -24,12 +31,20 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     graph: DistrictGraph | None = None,
     progress: Progress | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
 ) -> Result:
-    """Simulate a district in closed loop. `graph`, from `build_graph`, replaces its topology."""
+    """Simulate a district in closed loop. `graph`, from `build_graph`, replaces its topology.
+
+    With `out`, the result goes to that folder as the run proceeds, and `resume` can finish it.
+    """
     changes = with_choices(overrides, strategy, seed)
     if graph is not None:
         changes = scenario_sections(graph) | changes
-    return simulate(prepare(scenario, changes), progress)
+    inputs = prepare(scenario, changes)
+    if out is None:
+        return simulate(inputs, progress)
+    return run_into(Path(out).expanduser(), inputs, force, progress)
 
 
 def simulate(inputs: Inputs, progress: Progress | None = None) -> Result:
@@ -50,9 +65,22 @@ def simulate_part(
     district = District(inputs, strategy, members)
     while district.running:
         district.step()
+        if district.at_checkpoint:
+            district.close_stretch()
         if progress is not None:
             progress(district.steps_done, inputs.grid.steps)
-    tables = make_tables(list(district.hubs.values()), inputs.grid)
-    result = Result(summarize(district, tables), tables, {}, {})
+    return conclude(district, district.ledger.tables(), progress)
+
+
+def conclude(
+    district: District, tables: MutableMapping[str, pd.DataFrame], progress: Progress | None
+) -> Result:
+    """The result of a district that has reached its end. `tables` are its ledger's."""
+    summary = summarize(heading(district.inputs), counts_of(district), district.ledger)
+    goals = district.inputs.scenario.emissions
+    summary["warnings"] += note_diversity(district, summary["hubs"])
+    summary["warnings"] += describe_emissions(goals, summary["emissions_kg"])
+    tables.update(joined(fleet.tables() for fleet in district.fleets))
+    result = Result(summary, tables, {}, {})
     district.strategy.conclude(district, result, progress)
     return result

@@ -137,8 +137,10 @@ class Control(Spec):
     """How often a new forecast is issued. Default: at every replanning."""
     forecast: AnyForecast = Field(default={}, validate_default=True)
     controller: AnyController = Field(default={}, validate_default=True)
+    checkpoint_every: Period | None = None
+    """How often a run is saved and its solvers start afresh. Default: 24 to 168 steps."""
 
-    @field_validator("horizon", "replan_every", "forecast_every")
+    @field_validator("horizon", "replan_every", "forecast_every", "checkpoint_every")
     @classmethod
     def _fits_the_step(cls, period: timedelta | None, info: ValidationInfo) -> timedelta | None:
         grid = info.context.grid if info.context is not None else None
@@ -159,6 +161,11 @@ class Control(Spec):
 
     def replan_steps(self, grid: TimeGrid) -> int:
         return min(grid.steps_in(self.replan_every or grid.step), grid.steps)
+
+    def checkpoint_steps(self, grid: TimeGrid) -> int:
+        if self.checkpoint_every:
+            return grid.steps_in(self.checkpoint_every)
+        return 24 * min(max(grid.steps // 1200, 1), 7)
 
     def forecast_spans(self, grid: TimeGrid) -> Iterator[range]:
         """For each forecast, the steps from its issue to the end of the last window using it."""

@@ -1,10 +1,8 @@
 """Vehicle fleets: agents that appear as one part at each hub that they visit."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import mesa
-import pandas as pd
 import simpy
 
 from agents.devices.base import Part
@@ -33,11 +31,3 @@ def fleets_in(
 
 def ports_at(fleets: Sequence[FleetAgent], hub: str) -> dict[str, Part]:
     return {fleet.name: fleet.ports[hub] for fleet in fleets if hub in fleet.ports}
-
-
-def fleet_tables(fleets: Sequence[FleetAgent]) -> dict[str, pd.DataFrame]:
-    parts = defaultdict(list)
-    for fleet in fleets:
-        for name, table in fleet.tables().items():
-            parts[name].append(table)
-    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}

@@ -32,6 +32,9 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
         self._figures: dict[str, Figures] | None = None
         self._expected: dict[bytes, dict[str, Figures]] = {}
         self._flows: list[tuple[int, Indices, Floats]] = []
+        self._steps_done = 0
+        self._visit_hubs: Any
+        self._visit_vehicles: Indices
 
     def figures_at(self, hub: str, window: Window) -> Figures:
         """What was measured while a step is executed, and what is expected otherwise."""
@@ -57,13 +60,14 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
     def settle(self, step: int, hubs: Hubs) -> None:
         """Share what the hubs executed among the vehicles."""
         self._settle(step, hubs)
-        self._figures, self._expected = None, {}
+        self._figures, self._expected, self._steps_done = None, {}, step + 1
 
     def figures(self) -> dict[str, float]:
         """For the summary."""
         raise NotImplementedError
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Those whose rows may change until the run ends."""
         raise NotImplementedError
 
     def _expect(self, edges_s: Floats, use: Floats) -> dict[str, Figures]:
@@ -86,15 +90,15 @@ class FleetAgent(mesa.Agent):  # type: ignore[misc]
     def _record(self, step: int, visits: Indices, taken_kw: Floats) -> None:
         self._flows.append((step, visits[taken_kw != 0], taken_kw[taken_kw != 0]))
 
-    def _flow_table(self, hubs: Any, vehicles: Indices) -> pd.DataFrame:
-        """`hubs` and `vehicles` are those of each visit."""
+    def take_flows(self) -> pd.DataFrame:
+        """Each vehicle's power in the steps since the last call, of which there must be one."""
         steps, rows, powers = zip(*self._flows, strict=True)
-        visits = np.concatenate(rows)
+        visits, self._flows = np.concatenate(rows), []
         columns = {
             "time": self._times(np.repeat(steps, list(map(len, rows))) * self.step_s),
-            "hub": hubs[visits],
+            "hub": self._visit_hubs[visits],
             "fleet": self.name,
-            "vehicle": vehicles[visits],
+            "vehicle": self._visit_vehicles[visits],
             "power_kw": -np.concatenate(powers),
         }
         return pd.DataFrame(columns)

@@ -42,6 +42,7 @@ class ElectricAgent(FleetAgent):
         else:
             self._stays = stays = session_stays(keys, inputs.sessions[name])
         self.log = ChargeLog.before(stays)
+        self._visit_hubs, self._visit_vehicles = np.array(keys.hubs)[stays.hub], stays.vehicle
         follows_plans = isinstance(inputs.scenario.control.controller, ModelPredictive)
         planned = keys.charging != "uncontrolled" and follows_plans
         for hub in hubs:
@@ -214,7 +215,7 @@ class ElectricAgent(FleetAgent):
         } | {name: float(stays[name].sum()) for name in sums}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        stays, log, hubs = self._stays, self.log, np.array(self._keys.hubs)[self._stays.hub]
+        stays, log, hubs = self._stays, self.log, self._visit_hubs
         rows = np.flatnonzero(~np.isnan(log.level_kwh))
         columns = {
             "hub": hubs[rows],
@@ -233,5 +234,4 @@ class ElectricAgent(FleetAgent):
             "target_kwh": stays.target_kwh[rows],
             "missed_charge_kwh": log.missed_kwh(stays, rows),
         }
-        flows = self._flow_table(hubs, stays.vehicle)
-        return {"vehicle_stays": pd.DataFrame(columns), "vehicle_flows": flows}
+        return {"vehicle_stays": pd.DataFrame(columns)}

@@ -62,6 +62,8 @@ class HydrogenAgent(FleetAgent):
             np.minimum(arrival_s, expected_s) < self.grid.steps * self.step_s
         )
         self._vehicle, self._expected_s = np.nonzero(kept)[0], expected_s[kept]
+        self._visit_hubs = np.full(len(self._vehicle), keys.hub)
+        self._visit_vehicles = self._vehicle
         trip_kg = keys.trip_kg * days.use.reshape(keys.vehicles, -1)[kept]
 
         share = 1 - (1 - keys.refuel_below_share) * days.uniform(keys.vehicles)
@@ -180,8 +182,8 @@ class HydrogenAgent(FleetAgent):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        log, hubs = self.log, np.full(len(self._vehicle), self._keys.hub)
-        rows, now_s = np.flatnonzero(log.wanted_kg > 0), len(self._flows) * self.step_s
+        log, hubs = self.log, self._visit_hubs
+        rows, now_s = np.flatnonzero(log.wanted_kg > 0), self._steps_done * self.step_s
         served = np.isfinite(log.filled_until_s[rows])
         until_s = log.waited_until_s[rows]
         left_s = np.where(served, log.filled_until_s[rows], until_s)
@@ -200,5 +202,4 @@ class HydrogenAgent(FleetAgent):
             "pending_kg": np.where(left_s <= now_s, 0.0, pending_kg),
             "stranded_kg": log.stranded_kg[rows],
         }
-        flows = self._flow_table(hubs, self._vehicle)
-        return {"refuellings": pd.DataFrame(columns), "vehicle_flows": flows}
+        return {"refuellings": pd.DataFrame(columns)}

@@ -5,6 +5,7 @@ import numpy as np
 from agents.controllers.base import Controller
 from agents.forecasts.base import Forecaster, Predict
 from agents.forecasts.noisy import error_growth
+from agents.forecasts.record import ForecastRecord
 from agents.window import Window
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, KeyPath, Problem
@@ -26,6 +27,7 @@ class ForecastService:
         self._signals: Floats = np.empty((0, 0))
         self.series: Floats = self._signals
         """The latest forecast, one row for each of `inputs.series`."""
+        self.record = ForecastRecord(inputs)
         self._sampler = None
         controller = inputs.scenario.control.controller
         if isinstance(controller, Controller) and controller.needs_scenarios:
@@ -57,6 +59,12 @@ class ForecastService:
         scenarios = self._scenarios(first_step, steps)
         rows = self._inputs.signal_rows
         return Window(grid, first_step, steps, self._padded(signals), rows, scenarios=scenarios)
+
+    def note_use(self, first_step: int) -> None:
+        """A plan is made from this step on, with the latest forecast."""
+        self.record.enter(
+            first_step, self.series[:, first_step - self._issued.start :][:, : self._length]
+        )
 
     def _scenarios(self, first_step: int, steps: int) -> tuple[tuple[float, Window], ...]:
         if self._sampler is None:

@@ -1,6 +1,7 @@
 """One hub's side of one thing to agree on: the flow on a link, or its use of a shared limit."""
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +18,9 @@ _CARRIED_PRICE_RANGE = 10
 
 class Channel:
     """The hub proposes `flow_kw`, and pays a penalty for its distance from `agreed_kw`."""
+
+    carried: ClassVar[tuple[str, ...]] = ("price", "agreed_kw", "scale_kw")
+    """The attributes that last from one window to the next."""
 
     def __init__(self, peer: str, topic: str, forward: Key, price: Floats) -> None:
         self.peer = peer
@@ -58,6 +62,13 @@ class Channel:
         self.heard, self._silent_rounds = False, 0
         self.primal_kw = self.dual_kw = 0.0
 
+    def snapshot(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.carried}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        for name in self.carried:
+            setattr(self, name, snapshot[name])
+
     def forget_extreme_prices(self) -> None:
         most = _CARRIED_PRICE_RANGE * self.terms.highest_price
         self.price = np.clip(self.price, -most, most)
@@ -81,11 +92,13 @@ class Channel:
 class LinkChannel(Channel):
     """Both ends make the same update. After a lost message, averaging brings them together."""
 
+    carried = (*Channel.carried, "their_scale_kw")
+
     def __init__(self, neighbour: str, link: str, price: Floats) -> None:
         super().__init__(neighbour, link, (link, SEND), price)
         self.backward = link, RECEIVE
         self._capacity_kw = 0.0
-        self._their_scale_kw = math.inf
+        self.their_scale_kw = math.inf
 
     def begin(self, terms: Terms) -> None:
         super().begin(terms)
@@ -98,7 +111,7 @@ class LinkChannel(Channel):
 
     def _rescale(self) -> None:
         # A capacity may be written as "no limit", so the smaller hub sets the scale.
-        expected_kw = min(self.offered_scale_kw, self._their_scale_kw)
+        expected_kw = min(self.offered_scale_kw, self.their_scale_kw)
         largest_kw = max(expected_kw, float(np.abs(self.agreed_kw).max()))
         self.scale_kw = min(largest_kw, self._capacity_kw) or 1.0
 
@@ -108,7 +121,7 @@ class LinkChannel(Channel):
         excess_kw = (self.flow_kw + theirs.flow_kw) / 2
         move_kw = self.flow_kw - excess_kw - self.agreed_kw
         self.agreed_kw = self.flow_kw - excess_kw
-        self._their_scale_kw = theirs.scale_kw
+        self.their_scale_kw = theirs.scale_kw
         self._rescale()
         excess = excess_kw / self.scale_kw
         self.price = (self.price + theirs.price) / 2 - stiffness * self.terms.usual_price * excess

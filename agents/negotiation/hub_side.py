@@ -1,6 +1,7 @@
 """A hub at the negotiating table. It knows its own problem and what messages have told it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -114,6 +115,19 @@ class HubNegotiator:
             Message(self.name, each.peer, each.topic, Confirmation(each.flow_kw, each.insisted))
             for each in channels
         ]
+
+    def snapshot(self) -> dict[str, Any]:
+        """What it carries from one window to the next."""
+        return {
+            "peak_kw": self._peak_kw,
+            "relaxed_agreement": self._relaxed_agreement,
+            "channels": {topic: each.snapshot() for topic, each in self.channels.items()},
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._peak_kw, self._relaxed_agreement = snapshot["peak_kw"], snapshot["relaxed_agreement"]
+        for topic, channel in self.channels.items():
+            channel.restore(snapshot["channels"][topic])
 
     def _respond(self, relax: bool) -> Floats:
         timing = self._hub.forecast.first_step, self._hub.forecast.grid.step_h

@@ -20,7 +20,7 @@ class LimitNegotiator:
         self.name = name
         self.topic = topic
         self._limit = limit
-        self._charge = np.zeros(length)
+        self.charge = np.zeros(length)
         self._stiffness = np.ones(length)
         self._binding = np.zeros(length, dtype=bool)
         self._wanted_kw: dict[str, Floats] = {}
@@ -31,9 +31,9 @@ class LimitNegotiator:
 
     def begin(self, terms: Terms, window: Window) -> None:
         self._terms, self._window = terms, window
-        self._charge = terms.shifted(self._charge)
-        self._charge[terms.steps :] = 0.0
-        self._binding = self._charge > 0
+        self.charge = terms.shifted(self.charge)
+        self.charge[terms.steps :] = 0.0
+        self._binding = self.charge > 0
         self._stiffness = np.ones(window.length)
         self._wanted_kw, self._offered_kw, self._needed_kw = {}, {}, {}
 
@@ -54,13 +54,13 @@ class LimitNegotiator:
         scale_kw = magnitude(float(left_kw[self._binding].max(initial=0)) / len(wanted_kw))
         scale_kw = min(scale_kw, magnitude(max(float(wanted_kw.max()), NEGLIGIBLE)))
         slope = self._stiffness * self._terms.usual_price / scale_kw
-        charge = np.where(self._binding, np.maximum(self._charge + slope * excess_kw, 0), 0.0)
-        cut_kw = (charge - self._charge) / slope
+        charge = np.where(self._binding, np.maximum(self.charge + slope * excess_kw, 0), 0.0)
+        cut_kw = (charge - self.charge) / slope
         offered_kw = dict(zip(self._wanted_kw, wanted_kw - cut_kw, strict=True))
         moves_kw = [np.abs(kw - self._offered_kw.get(hub, kw)) for hub, kw in offered_kw.items()]
         moved = np.mean(moves_kw, axis=0) / scale_kw * self._binding
         self._stiffness = adapted(self._stiffness, cut_kw / scale_kw, moved)
-        self._charge, self._offered_kw = charge, offered_kw
+        self.charge, self._offered_kw = charge, offered_kw
         stiffness = self._stiffness * self._binding
         return self._to_each(
             {h: Proposal(kw, -charge, stiffness, scale_kw) for h, kw in offered_kw.items()}

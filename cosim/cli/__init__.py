@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for command in (
     runs.run,
+    runs.resume,
     runs.check,
     compare.compare,
     sweep.sweep,
@@ -68,8 +69,9 @@ def main() -> None:
         print(f"{heading} with the input:\n{error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except OSError as error:
-        fix = " Free some space and run again." if error.errno == errno.ENOSPC else ""
-        print(f"Error: {error}.{fix}", file=sys.stderr)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = " The disk or your quota is full: free some space." if full else ""
+        print(f"Error: {error}.{fix}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(FAILURE)
     except RuntimeError as error:
         from agents.solving.program import SolverError

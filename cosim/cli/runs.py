@@ -1,5 +1,9 @@
-"""`cosim run` and `cosim check`."""
+"""`cosim run`, `cosim resume` and `cosim check`."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,17 +25,46 @@ def run(
 ) -> None:
     """Simulate a scenario in closed loop."""
     from cosim.cli.display import print_result, progress_bar
-    from cosim.cli.steps import finish, read_input
+    from cosim.cli.steps import present, read_input
 
     inputs = read_input(
         scenario, assignments, plugin, strategy=strategy, seed=seed, out=out, force=force
     )
 
-    from cosim.simulation import simulate
+    with _interruptible(), progress_bar(inputs.scenario.name, quiet) as progress:
+        if out is None:
+            from cosim.simulation import simulate
 
-    with progress_bar(inputs.scenario.name, quiet) as progress:
-        result = simulate(inputs, progress)
-    finish(result, print_result, out, quiet, force)
+            result = simulate(inputs, progress)
+        else:
+            from cosim.checkpoints.running import run_into
+
+            result = run_into(out.expanduser(), inputs, force, progress)
+    present(result, print_result, out, quiet)
+
+
+def resume(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's --out folder.")],
+    ignore_changes: Annotated[
+        bool,
+        typer.Option(
+            "--ignore-changes", help="Finish on the kept copies of inputs that have changed since."
+        ),
+    ] = False,
+    plugin: Plugins = None,
+    quiet: Quiet = False,
+) -> None:
+    """Finish an interrupted run from its last checkpoint."""
+    from cosim.checkpoints import running
+    from cosim.cli.display import print_result, progress_bar
+    from cosim.cli.steps import present
+    from cosim.plugins import load_plugin
+
+    for each in plugin or ():
+        load_plugin(each)
+    with _interruptible(), progress_bar(folder.name, quiet) as progress:
+        result = running.resume(folder, ignore_changes=ignore_changes, progress=progress)
+    present(result, print_result, folder, quiet)
 
 
 def check(scenario: ScenarioName, assignments: Assignments = None, plugin: Plugins = None) -> None:
@@ -49,3 +82,12 @@ def check(scenario: ScenarioName, assignments: Assignments = None, plugin: Plugi
         f"{format_duration(grid.step)} from {grid.label(0)}."
     )
     print_warnings(inputs.warnings)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
+        raise typer.Exit(1) from None

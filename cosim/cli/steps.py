@@ -37,6 +37,10 @@ def finish(
 ) -> None:
     if out is not None:
         result.save(out, force=force)
+    present(result, show, out, quiet)
+
+
+def present(result: Kind, show: Callable[[Kind], None], out: Path | None, quiet: bool) -> None:
     if not quiet:
         show(result)
         print(f"Saved in {out}" if out else "Not saved: add --out DIR to keep the tables.")

@@ -16,8 +16,8 @@ from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.negotiation import Negotiation
 from cosim.post import Post
+from cosim.results.ledger import timed_table
 from cosim.results.result import Result
-from cosim.results.tables import timed_table
 from scenarios.timegrid import Floats
 
 
@@ -107,16 +107,34 @@ class AdmmPlanner:
                             for step, price in enumerate(prices[: terms.firm_steps].tolist())
                         ]
 
-    def report(self, result: Result) -> None:
-        grid, post = self._district.inputs.grid, self._post
-        residuals = [row for each in self._negotiations for row in each.residuals]
+    def take_tables(self) -> dict[str, pd.DataFrame]:
+        grid = self._district.inputs.grid
+        residuals = [row for each in self._negotiations for row in each.take_residuals()]
         columns = {"round": int, "phase": str, "primal_kw": float, "dual_kw": float}
-        by_group = timed_table(grid, residuals, columns)
-        result.tables["residuals"] = by_group.groupby(
+        by_round = timed_table(grid, residuals, columns).groupby(
             ["time", "round", "phase"], as_index=False
-        ).max()
+        )
+        prices, self._prices = self._prices, []
         columns = {"link": str, "carrier": str, "price_per_kwh": float}
-        result.tables["trade_prices"] = timed_table(grid, self._prices, columns)
+        tables = {"residuals": by_round.max(), "trade_prices": timed_table(grid, prices, columns)}
         if self._settings.messages.log:
-            result.tables["messages"] = post.log() if post.sent else pd.DataFrame({"time": []})
+            tables["messages"] = self._post.take_log()
+        return tables
+
+    def report(self, result: Result) -> None:
+        post = self._post
         result.summary["coordination"] |= {"messages": post.sent, "lost_messages": post.lost}
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "last_step": self._last_step,
+            "usual_price": self._usual_price,
+            "post": self._post.snapshot(),
+            "negotiations": [each.snapshot() for each in self._negotiations],
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._last_step, self._usual_price = snapshot["last_step"], snapshot["usual_price"]
+        self._post.restore(snapshot["post"])
+        for negotiation, own in zip(self._negotiations, snapshot["negotiations"], strict=True):
+            negotiation.restore(own)

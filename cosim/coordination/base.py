@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from scenarios.registry import StrategySpec
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cosim.district import District
     from cosim.results.result import Result
     from scenarios.inputs import Inputs
@@ -27,6 +29,41 @@ class Outcome(NamedTuple):
 
 Planner = Callable[[], Outcome | Generator[Any, Any, Outcome] | None]
 """Gives every hub a plan. To let simulated time pass, it can be a generator of SimPy events."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """A planner that can go on from a checkpoint. With any other, `resume` repeats the run."""
+
+    def snapshot(self) -> Any:
+        """What it carries from one window to the next: numbers, text, lists, dicts and arrays."""
+
+    def restore(self, snapshot: Any) -> None:
+        """Called on a new planner, before its first window."""
+
+
+@runtime_checkable
+class Recording(Protocol):
+    """A planner with tables of its own."""
+
+    def take_tables(self) -> dict[str, pd.DataFrame]:
+        """The rows that have come up since the last call."""
+
+
+class Memoryless:
+    """Makes a planner of a function that carries nothing from one window to the next."""
+
+    def __init__(self, plan: Planner) -> None:
+        self._plan = plan
+
+    def __call__(self) -> Outcome | Generator[Any, Any, Outcome] | None:
+        return self._plan()
+
+    def snapshot(self) -> None:
+        return None
+
+    def restore(self, snapshot: None) -> None:
+        return None
 
 
 class Strategy(StrategySpec):

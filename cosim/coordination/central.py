@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cosim.coordination.base import Planner, Strategy
+from cosim.coordination.base import Memoryless, Planner, Strategy
 from scenarios.registry import register
 
 if TYPE_CHECKING:
@@ -32,4 +32,4 @@ class Central(Strategy):
                 for hub, values in zip(hubs, solution, strict=True):
                     hub.adopt(values)
 
-        return plan
+        return Memoryless(plan)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cosim.coordination.base import Planner, Strategy
+from cosim.coordination.base import Memoryless, Planner, Strategy
 from scenarios.registry import register
 
 if TYPE_CHECKING:
@@ -23,4 +23,4 @@ class Independent(Strategy):
             for hub in district.hubs.values():
                 hub.plan_alone(shares_kw[hub.name])
 
-        return plan
+        return Memoryless(plan)

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from agents.bidding import Bidder, CannotDeliverError
 from agents.hub import links_among
@@ -12,7 +13,7 @@ from cosim.auction import Line, clear
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.results.result import Result
-from cosim.settlement.deliveries import Contract, settle_market
+from cosim.settlement.deliveries import CONTRACTS, Contract, contract_table, settle_market
 from networks.meshes import meshes_of
 from scenarios.schema import Link
 from scenarios.timegrid import Floats
@@ -96,9 +97,20 @@ class MarketPlanner:
         when, price = window.first_step + step, clearing.price
         return [Contract(when, hub, carrier, kw, price) for hub, kw in sold_kw.items()]
 
+    def take_tables(self) -> dict[str, pd.DataFrame]:
+        contracts, self._contracts = self._contracts, []
+        return {CONTRACTS: contract_table(self._district.inputs.grid, contracts)}
+
+    def snapshot(self) -> dict[str, list[str]]:
+        return {"short_alone": sorted(self._short_alone)}
+
+    def restore(self, snapshot: dict[str, list[str]]) -> None:
+        self._short_alone = set(snapshot["short_alone"])
+
     def report(self, result: Result) -> None:
-        groups = [[hub.name for hub in hubs] for hubs in self._district.groups]
-        settle_market(self._district.inputs, self._markets, self._contracts, groups, result)
+        district = self._district
+        groups = [[hub.name for hub in hubs] for hubs in district.groups]
+        settle_market(district.inputs, district.ledger, self._markets, groups, result)
         if self._short_alone:
             result.summary["warnings"].append(
                 f"Without trade, {', '.join(sorted(self._short_alone))} would shed load, so the "

@@ -11,16 +11,14 @@ from cosim.district import District
 _ROUNDING = 1e-6
 
 
-def note_diversity(
-    district: District, states: pd.DataFrame, hubs: dict[str, dict[str, Any]]
-) -> list[str]:
+def note_diversity(district: District, hubs: dict[str, dict[str, Any]]) -> list[str]:
     """Adds `diversity` to the figures of each hub with a floor. Warns of those below theirs."""
     scenario, warnings = district.inputs.scenario, []
     for hub, floor in scenario.planning.min_diversity.items():
         if hub in hubs:
-            rows = states[(states["hub"] == hub) & (states["quantity"] == IMPORT)]
-            networks = scenario.hubs[hub].connections
-            reached = diversity([rows["value"][rows["device"] == n].sum() for n in networks])
+            sums = district.ledger.totals().sums.items()
+            bought = {c.device: kw for c, kw in sums if (c.hub, c.label) == (hub, IMPORT)}
+            reached = diversity([bought.get(n, 0.0) for n in scenario.hubs[hub].connections])
             hubs[hub]["diversity"] = None if pd.isna(reached) else reached
             if floor and pd.isna(reached):
                 warnings.append(f"Hub '{hub}' bought nothing upstream, so it has no diversity.")

@@ -1,18 +1,23 @@
 """Writing a result folder without harming what is there."""
 
 import json
+import shlex
 import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cosim.checkpoints.store import Checkpoint
+from cosim.results.stored_tables import StoredTables, damaged, table_file
 from scenarios.problems import InputError, Problem
 
 SUMMARY = "summary.json"
 MANIFEST = "run.json"
 """Lists the files that we wrote, so that only those are ever removed."""
+_DERIVED = "derived"
 
 
 def check_free(folder: Path, force: bool, names: Iterable[str] = ()) -> None:
@@ -21,13 +26,22 @@ def check_free(folder: Path, force: bool, names: Iterable[str] = ()) -> None:
     if not blocker.is_dir():
         raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
     taken = [name for name in (SUMMARY, MANIFEST, *names) if (folder / name).exists()]
-    ours = _written_before(folder)
+    ours, checkpoint = _written_before(folder), Checkpoint(folder)
+    if checkpoint.folder.is_file():
+        raise _in_the_way(folder, checkpoint.folder.name)
     if foreign := [name for name in taken if name not in ours]:
-        cause = f"{foreign[0]} is in the way, and hub-cosim did not write it"
-        raise InputError(Problem(cause, "Move it, or choose another folder.", str(folder)))
+        raise _in_the_way(folder, foreign[0])
+    replacing = "replace it with --force (in Python, force=True)"
+    if checkpoint.exists() and not force:
+        fix = f"Finish it with `{resume_command(folder)}`, or {replacing}."
+        raise InputError(Problem("an unfinished run is here", fix, str(folder)))
     if taken and not force:
-        fix = "Choose another folder, or replace it with --force (in Python, force=True)."
+        fix = f"Choose another folder, or {replacing}."
         raise InputError(Problem("a result is here already", fix, str(folder)))
+
+
+def resume_command(folder: Path) -> str:
+    return f"cosim resume {shlex.quote(folder.as_posix())}"
 
 
 def write_folder(
@@ -38,23 +52,71 @@ def write_folder(
     about: Mapping[str, Any],
     force: bool,
 ) -> None:
-    """Everything is written aside first, so a full disk leaves an earlier result whole."""
-    names = [MANIFEST, *files, *(f"{name}.parquet" for name in tables), SUMMARY]
-    check_free(folder, force, names)
+    check_free(folder, force, [*files, *map(table_file, tables)])
     folder.mkdir(parents=True, exist_ok=True)
+    if not (checkpoint := Checkpoint(folder)).exists():
+        publish(folder, summary, tables, files, about, folder)
+        return
+    with checkpoint.locked():
+        publish(folder, summary, tables, files, about, folder)
+        checkpoint.clear()
+
+
+def publish(
+    folder: Path,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    files: Mapping[str, bytes],
+    about: Mapping[str, Any],
+    workplace: Path,
+) -> None:
+    """Everything is written in `workplace` first, so a full disk leaves an earlier result whole."""
+    names = [MANIFEST, *files, *map(table_file, tables), SUMMARY]
+    check_free(folder, True, names)
     contents = {**files, SUMMARY: _json(summary), MANIFEST: _json({**about, "files": names})}
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=workplace) as aside:
         for name, content in contents.items():
             Path(aside, name).parent.mkdir(exist_ok=True)
             Path(aside, name).write_bytes(content)
-        for name, table in tables.items():
-            table.to_parquet(Path(aside, f"{name}.parquet"), index=False)
-        # The summary goes first and comes last: a folder that has one is complete.
-        for name in reversed(_written_before(folder)):
-            (folder / name).unlink(missing_ok=True)
+        for name in tables:
+            if isinstance(tables, StoredTables):
+                tables.write(name, Path(aside, table_file(name)))
+            else:
+                tables[name].to_parquet(Path(aside, table_file(name)), index=False)
+        remove_result(folder)
         for name in names:
             (folder / name).parent.mkdir(exist_ok=True)
             Path(aside, name).replace(folder / name)
+
+
+def remove_result(folder: Path) -> None:
+    """The summary goes first and comes last: a folder that has one is complete."""
+    for name in reversed(_written_before(folder)):
+        (folder / name).unlink(missing_ok=True)
+        if (folder / name).parent != folder:
+            with suppress(OSError):  # it is not empty
+                (folder / name).parent.rmdir()
+
+
+def note_derived(folder: Path, name: str) -> None:
+    """Claim a name for a file made from the result, so that it goes when the result is replaced."""
+    has_manifest = (folder / MANIFEST).exists()
+    manifest = read_json(folder / MANIFEST) if has_manifest else {"files": [MANIFEST]}
+    derived = listed_files(folder, manifest, _DERIVED)
+    if name in derived:
+        return
+    if (folder / name).exists():
+        raise _in_the_way(folder, name)
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+        Path(aside, MANIFEST).write_bytes(_json(manifest | {_DERIVED: [*derived, name]}))
+        Path(aside, MANIFEST).replace(folder / MANIFEST)
+
+
+def read_manifest(folder: Path) -> tuple[list[str], dict[str, Any]]:
+    """The result's own files, and what else `run.json` says of it."""
+    manifest = read_json(folder / MANIFEST)
+    about = {key: value for key, value in manifest.items() if key not in ("files", _DERIVED)}
+    return listed_files(folder, manifest), about
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -70,22 +132,25 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def damaged(path: Path, reason: object) -> InputError:
-    return InputError(Problem(f"cannot be read: {reason}", "Restore it, or run again.", str(path)))
-
-
-def listed_files(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
+def listed_files(folder: Path, manifest: Mapping[str, Any], key: str = "files") -> list[str]:
     """The manifest's files, apart from any that would lie outside the folder."""
-    names, inside = manifest.get("files"), folder.resolve()
+    names, inside = manifest.get(key), folder.resolve()
     listed = [each for each in names if isinstance(each, str)] if isinstance(names, list) else []
     return [name for name in listed if inside in (folder / name).resolve().parents]
 
 
 def _written_before(folder: Path) -> list[str]:
     try:
-        return listed_files(folder, read_json(folder / MANIFEST))
+        manifest = read_json(folder / MANIFEST)
     except InputError:
         return []
+    own = listed_files(folder, manifest)
+    return [*own[:1], *listed_files(folder, manifest, _DERIVED), *own[1:]]
+
+
+def _in_the_way(folder: Path, name: str) -> InputError:
+    cause = f"{name} is in the way, and hub-cosim did not write it"
+    return InputError(Problem(cause, "Move it, or choose another folder.", str(folder)))
 
 
 def _json(content: Mapping[str, Any]) -> bytes:

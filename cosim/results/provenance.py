@@ -105,10 +105,10 @@ def _defaults_to_none(part: Any, key: str) -> bool:
 def about(inputs: Inputs, began_s: float) -> dict[str, Any]:
     """`began_s` is from `time.perf_counter`."""
     taken_s = round(time.perf_counter() - began_s, 3)
-    return {"seed": inputs.scenario.seed, "versions": _versions(), "wall_time_s": taken_s}
+    return {"seed": inputs.scenario.seed, "versions": versions(), "wall_time_s": taken_s}
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

@@ -1,13 +1,18 @@
 """The result of a run, in memory or read from its folder."""
 
+import warnings
+from collections.abc import MutableMapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from cosim.checkpoints.store import Checkpoint
 from cosim.results.coupling import Coupling, coupling_of
-from cosim.results.folder import MANIFEST, SUMMARY, damaged, listed_files, read_json, write_folder
+from cosim.results.folder import MANIFEST, SUMMARY, read_json, read_manifest, write_folder
+from cosim.results.partial import read_partial
+from cosim.results.stored_tables import StoredTables, damaged
 from scenarios.problems import InputError, Problem
 from scenarios.schema import FORMAT
 
@@ -17,7 +22,7 @@ class Saved:
     """What can be saved as a folder."""
 
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: MutableMapping[str, pd.DataFrame]
     files: dict[str, bytes]
     """The resolved scenario and copies of its input files, by their names in the folder."""
     about: dict[str, Any]
@@ -43,6 +48,11 @@ class Study(Saved):
 
 class Result(Saved):
     """A run. All tables are long: one row for each time, hub, device and label, with UTC times."""
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run has not reached its end, so that the figures are for its first steps."""
+        return bool(self.summary.get("partial"))
 
     @property
     def flows(self) -> pd.DataFrame:
@@ -76,25 +86,46 @@ class Result(Saved):
     def __repr__(self) -> str:
         summary = self.summary
         return (
-            f"<Result of '{summary['name']}': {summary['total_cost']:,.2f} {summary['currency']}, "
+            f"<{'Partial result' if self.partial else 'Result'} of '{summary['name']}': "
+            f"{summary['total_cost']:,.2f} {summary['currency']}, "
             f"{summary['unserved_kwh']:,.1f} kWh unserved, {len(summary['warnings'])} warnings>"
         )
+
+
+class PartialResultWarning(UserWarning):
+    """A result was read whose run has not reached its end."""
 
 
 Kind = TypeVar("Kind", bound=Saved)
 
 
 def read_result(folder: str | Path) -> Result:
-    """The result that `cosim run --out` or `Result.save` wrote."""
-    return _read(Result, Path(folder).expanduser())
+    """The result that `cosim run --out` or `Result.save` wrote, or as much as there is of it."""
+    path = Path(folder).expanduser()
+    if (checkpoint := Checkpoint(path)).exists():
+        result = Result(*read_partial(checkpoint))
+    else:
+        result = _in_memory(_open(Result, path))
+    if result.partial:
+        warnings.warn(f"{path}: {result.summary['warnings'][0]}", PartialResultWarning, 2)
+    return result
 
 
 def read_study(folder: str | Path) -> Study:
     """The result that a study's `--out` or `Study.save` wrote."""
-    return _read(Study, Path(folder).expanduser())
+    return _in_memory(_open(Study, Path(folder).expanduser()))
 
 
-def _read(kind: type[Kind], folder: Path) -> Kind:
+def read_lazily(folder: Path) -> Result:
+    """A finished run whose tables are loaded when they are first used."""
+    return _open(Result, folder)
+
+
+def _in_memory(saved: Kind) -> Kind:
+    return type(saved)(saved.summary, dict(saved.tables), saved.files, saved.about)
+
+
+def _open(kind: type[Kind], folder: Path) -> Kind:
     summary = read_json(folder / SUMMARY)
     if summary.get("format") != FORMAT:
         cause = f"this version of hub-cosim reads format {FORMAT}, not {summary.get('format')}"
@@ -102,14 +133,14 @@ def _read(kind: type[Kind], folder: Path) -> Kind:
     if ("study" in summary) != (kind is Study):
         held, reader = ("a run", "read_result") if kind is Study else ("a study", "read_study")
         raise InputError(Problem(f"this folder holds {held}", f"Use cosim.{reader}.", str(folder)))
-    about = read_json(folder / MANIFEST)
-    tables, files = {}, {}
-    for name in listed_files(folder, about):
-        try:
-            if name.endswith(".parquet") and "/" not in name:
-                tables[name.removesuffix(".parquet")] = pd.read_parquet(folder / name)
-            elif name not in (SUMMARY, MANIFEST):
+    names, about = read_manifest(folder)
+    tables, files = [], {}
+    for name in names:
+        if name.endswith(".parquet") and "/" not in name:
+            tables.append(name.removesuffix(".parquet"))
+        elif name not in (SUMMARY, MANIFEST):
+            try:
                 files[name] = (folder / name).read_bytes()
-        except (OSError, ValueError) as error:
-            raise damaged(folder / name, error) from None
-    return kind(summary, tables, files, {key: about[key] for key in about if key != "files"})
+            except OSError as error:
+                raise damaged(folder / name, error) from None
+    return kind(summary, StoredTables(folder, tables), files, about)

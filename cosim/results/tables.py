@@ -1,79 +1,51 @@
-"""The hubs' logbooks as long pandas tables."""
+"""What goes into a ledger: the hubs' logbooks, and the prices that they met."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from agents.fleets import fleet_tables
 from agents.hub import HubAgent
-from agents.optimization.layout import Output
-from agents.solving.program import NEGLIGIBLE
+from agents.window import Window
+from cosim.results.ledger import Column, Ledger, Stretch
+from scenarios.inputs import Inputs
 from scenarios.timegrid import Floats, TimeGrid
 
-_LABEL_AND_VALUE = {
-    "flows": ("carrier", "power_kw"),
-    "states": ("quantity", "value"),
-    "costs": ("kind", "cost"),
-    "emissions": ("pollutant", "mass_kg"),
-}
-_EVENT_COLUMNS = {"hub": str, "device": str, "carrier": str, "kind": str, "amount": float}
 _ROUNDING = 1e-10
 
 
+def columns_of(hubs: Iterable[HubAgent]) -> list[Column]:
+    return [Column(hub.name, *output) for hub in hubs for output in hub.plant.layout.outputs]
+
+
+def logged(hubs: Sequence[HubAgent]) -> tuple[Floats, list[tuple[Any, ...]]]:
+    """The values and the notes that the logbooks hold now."""
+    values = np.hstack([hub.logbook.outputs() for hub in hubs])
+    values[np.abs(values) < _ROUNDING] = 0.0
+    notes = [(note.step, hub.name, *note[1:]) for hub in hubs for note in hub.logbook.notes()]
+    return values, notes
+
+
 def make_tables(hubs: Sequence[HubAgent], grid: TimeGrid) -> dict[str, pd.DataFrame]:
-    times = grid.times(range(hubs[0].logbook.steps)).as_unit("us")
-    columns: dict[str, list[tuple[str, Output, Floats]]] = {name: [] for name in _LABEL_AND_VALUE}
-    events = []
-    for hub in hubs:
-        outputs = hub.logbook.outputs()
-        outputs[np.abs(outputs) < _ROUNDING] = 0.0
-        slacks_used = set()
-        for output, values in zip(hub.plant.layout.outputs, outputs.T, strict=True):
-            if output.table == "events":
-                kind = output.label.partition(":")[0]
-                for step in (values > NEGLIGIBLE).nonzero()[0].tolist():
-                    events.append((step, hub.name, output.part, output.carrier, kind, values[step]))
-                    slacks_used.add((output.part, output.carrier))
-        for output, values in zip(hub.plant.layout.outputs, outputs.T, strict=True):
-            idle_spill = (
-                output.part not in hub.parts and (output.part, output.label) not in slacks_used
-            )
-            if output.table != "events" and not idle_spill:
-                columns[output.table].append((hub.name, output, values))
-        events += [(note.step, hub.name, *note[1:]) for note in hub.logbook.notes()]
-    tables = {name: _long_table(times, columns[name], *_LABEL_AND_VALUE[name]) for name in columns}
-    tables |= fleet_tables(hubs[0].model.fleets)
-    return tables | {"events": timed_table(grid, events, _EVENT_COLUMNS)}
+    """The tables of hubs whose logbooks still hold their whole run."""
+    ledger = Ledger(grid, columns_of(hubs))
+    ledger.stretches.append(Stretch(0, *logged(hubs), (), {}, {}))
+    return ledger.tables()
 
 
-def _long_table(
-    times: pd.DatetimeIndex, columns: list[tuple[str, Output, Floats]], label: str, value: str
-) -> pd.DataFrame:
-    def each_step(names: list[str]) -> Any:
-        once: Any = pd.Categorical(pd.Series(names, dtype=str))
-        return pd.Categorical.from_codes(np.tile(once.codes, len(times)), dtype=once.dtype)
-
-    values = np.empty((len(times), len(columns)))
-    for place, (_, _, column) in enumerate(columns):
-        values[:, place] = column
-    return pd.DataFrame(
-        {
-            "time": times.repeat(len(columns)),
-            "hub": each_step([hub for hub, _, _ in columns]),
-            "device": each_step([output.part for _, output, _ in columns]),
-            label: each_step([output.label for _, output, _ in columns]),
-            value: values.ravel(),
-        },
-        copy=False,
-    )
-
-
-def timed_table(
-    grid: TimeGrid, rows: Iterable[tuple[Any, ...]], columns: Mapping[str, type]
-) -> pd.DataFrame:
-    """From rows that hold a step's number and then `columns`."""
-    table = pd.DataFrame(sorted(rows), columns=["time", *columns]).astype(dict(columns))
-    table["time"] = grid.times().as_unit("us")[table["time"].to_numpy(dtype=int)]
-    return table
+def price_table(inputs: Inputs, steps: range) -> pd.DataFrame:
+    truth, networks = Window.of_truth(inputs, steps), inputs.scenario.upstream
+    prices = {
+        f"{way}_per_kwh": np.array(
+            [truth.values(getattr(each, f"{way}_price")) for each in networks.values()]
+        ).T.ravel()
+        for way in ("buy", "sell")
+    }
+    prices["sell_per_kwh"][np.isinf(prices["sell_per_kwh"])] = np.nan
+    columns = {
+        "time": inputs.grid.times(steps).as_unit("us").repeat(len(networks)),
+        "network": pd.Series([*networks] * len(steps), dtype=str),
+        "carrier": pd.Series([each.carrier for each in networks.values()] * len(steps), dtype=str),
+    }
+    return pd.DataFrame(columns | prices)

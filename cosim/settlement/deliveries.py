@@ -9,13 +9,15 @@ import pandas as pd
 from agents.solving.program import NEGLIGIBLE
 from agents.upstream import tariffs
 from agents.window import Window
+from cosim.results.ledger import Ledger, timed_table
 from cosim.results.result import Result
-from cosim.results.tables import timed_table
 from cosim.settlement.payments import enter_payments
 from scenarios.inputs import Inputs
 from scenarios.schema import Link
-from scenarios.timegrid import Floats
+from scenarios.timegrid import Floats, TimeGrid
 
+CONTRACTS = "contracts"
+"""The table that holds the auctions' outcomes until they are settled."""
 _COLUMNS = {"hub": str, "carrier": str} | dict.fromkeys(
     ("contracted_kw", "sold_kw", "price_per_kwh", "payment"), float
 )
@@ -29,40 +31,44 @@ class Contract(NamedTuple):
     price_per_kwh: float
 
 
+def contract_table(grid: TimeGrid, contracts: Sequence[Contract]) -> pd.DataFrame:
+    columns = {"hub": str, "carrier": str, "sold_kw": float, "price_per_kwh": float}
+    return timed_table(grid, contracts, columns)
+
+
 def settle_market(
     inputs: Inputs,
+    ledger: Ledger,
     markets: Sequence[Mapping[str, Link]],
-    contracts: Sequence[Contract],
     groups: Sequence[Sequence[str]],
     result: Result,
 ) -> None:
-    rows = [row for links in markets for row in _settle(inputs, links, contracts, result)]
+    contracts = result.tables.pop(CONTRACTS, contract_table(inputs.grid, []))
+    rows = [row for links in markets for row in _settle(inputs, ledger, links, contracts)]
     result.tables["trades"] = table = timed_table(inputs.grid, rows, _COLUMNS)
     paid = table.groupby("hub")["payment"].sum()
     enter_payments(result, {str(hub): float(amount) for hub, amount in paid.items()}, groups)
 
 
 def _settle(
-    inputs: Inputs, links: Mapping[str, Link], contracts: Sequence[Contract], result: Result
+    inputs: Inputs, ledger: Ledger, links: Mapping[str, Link], contracts: pd.DataFrame
 ) -> Iterator[tuple[Any, ...]]:
     """Arrays have one row a step and one column a hub."""
     grid, carrier = inputs.grid, next(iter(links.values())).carrier
     hubs = sorted({hub for link in links.values() for hub in link.between})
+    ends = {(hub, name) for name, link in links.items() for hub in link.between}
 
-    def by_hub(table: pd.DataFrame) -> Floats:
-        own = table[table["device"].isin(links) & table["hub"].isin(hubs)]
-        is_end = [
-            hub in links[name].between for hub, name in zip(own["hub"], own["device"], strict=True)
-        ]
-        sums = own[is_end].groupby(["time", "hub"], observed=True)[table.columns[4]].sum()
-        return sums.unstack().reindex(columns=hubs).fillna(0).to_numpy(dtype=float)
+    def by_hub(table: str) -> Floats:
+        own = [c for c in ledger.columns if c.table == table and (c.hub, c.device) in ends]
+        belongs = np.array([[each.hub == hub for hub in hubs] for each in own], dtype=float)
+        return np.asarray(ledger.values(own) @ belongs.reshape(len(own), len(hubs)))
 
-    sold_kw, fees = -by_hub(result.flows), by_hub(result.costs)
+    sold_kw, fees = -by_hub("flows"), by_hub("costs")
     contracted_kw, prices = np.zeros_like(sold_kw), np.full(grid.steps, np.nan)
-    for each in contracts:
-        if each.carrier == carrier and each.hub in hubs:
-            contracted_kw[each.step, hubs.index(each.hub)] = each.sold_kw
-            prices[each.step] = each.price_per_kwh
+    own = contracts[(contracts["carrier"] == carrier) & contracts["hub"].isin(hubs)]
+    steps = grid.times().searchsorted(own["time"])
+    contracted_kw[steps, pd.Index(hubs).get_indexer(pd.Index(own["hub"]))] = own["sold_kw"]
+    prices[steps] = own["price_per_kwh"]
     prices = np.where(np.isnan(prices), _without_auction(inputs, carrier, prices), prices)
 
     selling_kw, buying_kw = sold_kw.clip(0), (-sold_kw).clip(0)

@@ -20,7 +20,7 @@ from cosim.coordination.independent import Independent
 from cosim.district import District
 from cosim.joint import JointProblem
 from cosim.loading import prepare
-from cosim.results.tables import timed_table
+from cosim.results.ledger import timed_table
 from cosim.results.warnings import describe_emissions, describe_events
 from cosim.studies.measures import measures_of
 from scenarios.inputs import Inputs

@@ -9,7 +9,7 @@ import pandas as pd
 from agents.planning.preferences import EENS, EENS_COST, PLANNING
 from agents.solving.discrete import DiscreteSolver
 from agents.solving.program import Numbers, SolverError
-from cosim.results.tables import timed_table
+from cosim.results.ledger import timed_table
 from cosim.studies.whole_run import WholeRun
 from scenarios.timegrid import Floats
 

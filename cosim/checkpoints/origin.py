@@ -1,0 +1,80 @@
+"""What a run was started from, and whether any of it has changed since."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from cosim.results.provenance import versions
+from scenarios.inputs import Inputs
+from scenarios.problems import Problem
+from scenarios.registry import Pluggable
+
+_OUR_PACKAGES = ("agents", "cosim")
+
+
+def origin_of(inputs: Inputs) -> dict[str, Any]:
+    contents = inputs.sources.files
+    return {
+        "files": {str(path.absolute()): _digest(each) for path, each in contents.items()},
+        "plug_ins": _plug_ins(inputs),
+        "versions": versions(),
+    }
+
+
+def changed_files(origin: Mapping[str, Any]) -> list[Problem]:
+    """A file that is gone has not changed: the run may have been moved to another machine."""
+    fix = (
+        "Add --ignore-changes to finish on the copy kept with the run, or start again with "
+        "`cosim run --force`."
+    )
+    return [
+        Problem("this file has changed since the run began", fix, name)
+        for name, digest in origin["files"].items()
+        if Path(name).is_file() and _digest(Path(name).read_bytes()) != digest
+    ]
+
+
+def changed_plug_ins(origin: Mapping[str, Any], inputs: Inputs) -> list[str]:
+    now = _plug_ins(inputs)
+    return [name for name, digest in origin["plug_ins"].items() if now.get(name, digest) != digest]
+
+
+def changed_versions(origin: Mapping[str, Any]) -> list[str]:
+    now = versions()
+    return [
+        f"{name} {now[name]} in place of {then}"
+        for name, then in origin["versions"].items()
+        if now.get(name, then) != then
+    ]
+
+
+def _plug_ins(inputs: Inputs) -> dict[str, str]:
+    digests = {}
+    for kind in set(_classes_in(inputs.scenario)):
+        if kind.__module__.partition(".")[0] in _OUR_PACKAGES:
+            continue
+        # A script is edited to resume the run that it began, so only its class can be compared.
+        code = kind if kind.__module__ == "__main__" else sys.modules.get(kind.__module__, kind)
+        try:
+            digests[f"{kind.chosen_by} '{kind.registered_as}'"] = _digest(
+                inspect.getsource(code).encode()
+            )
+        except (OSError, TypeError):
+            continue  # typed at a prompt, so there is no source
+    return digests
+
+
+def _classes_in(part: object) -> Iterator[type[Pluggable]]:
+    if isinstance(part, Pluggable):
+        yield type(part)
+    for child in dict(part).values() if isinstance(part, BaseModel | Mapping) else ():
+        yield from _classes_in(child)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,57 @@
+"""A district between two steps as plain data, and the way back.
+
+Fleets, forecasters and policies keep their state in running code, which cannot be stored. They are
+taken through the earlier steps again, which needs no solver.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.coordination.base import Outcome, Resumable
+from cosim.district import District, Failure
+
+_SOLVER_COUNTS = ("largest_gap", "searches", "timed_out_searches", "unproven")
+
+
+def take_snapshot(district: District) -> dict[str, Any] | None:
+    """None if the planner cannot say what it remembers."""
+    planner = district.planner
+    if planner is not None and not isinstance(planner, Resumable):
+        return None
+    return {
+        "variables": _variables(district),
+        "hubs": {name: hub.snapshot() for name, hub in district.hubs.items()},
+        "planner": planner and planner.snapshot(),
+        "solver": {name: getattr(district.solving, name) for name in _SOLVER_COUNTS},
+        "failures": district.failures,
+        "joint_steps": district.execution.joint_steps,
+    }
+
+
+def fits(district: District, snapshot: Mapping[str, Any]) -> bool:
+    """Another version, or a changed plug-in, may model the hubs differently."""
+    can_restore = district.planner is None or isinstance(district.planner, Resumable)
+    return can_restore and bool(snapshot["variables"] == _variables(district))
+
+
+def restore(district: District, snapshot: Mapping[str, Any]) -> None:
+    """Bring a new district to the end of the stretches that its ledger already holds."""
+    for stretch in district.ledger.stretches:
+        district.relive(len(stretch.values), stretch.states)
+        district.outcomes += [Outcome(*each[1:]) for each in stretch.windows]
+    for name, hub in district.hubs.items():
+        hub.restore(snapshot["hubs"][name])
+    if isinstance(district.planner, Resumable):
+        district.planner.restore(snapshot["planner"])
+    for name in _SOLVER_COUNTS:
+        setattr(district.solving, name, snapshot["solver"][name])
+    district.failures += [Failure(*each) for each in snapshot["failures"]]
+    district.execution.joint_steps = snapshot["joint_steps"]
+
+
+def _variables(district: District) -> dict[str, list[list[str]]]:
+    return {
+        name: [[each.part, each.name] for each in hub.plant.layout.variables]
+        + [[each.table, each.part, each.label] for each in hub.plant.layout.outputs]
+        for name, hub in district.hubs.items()
+    }
