@@ -69,7 +69,6 @@ def run_tasks(
                     result.error.add_note(f"On a worker:\n{result.trace}")
                 if not keep_going:
                     raise result.error
-                traceback.clear_frames(result.error.__traceback__)  # they hold a whole district
             elif finished:
                 finished.put(tasks[at].identity, result)
             results[at] = result
@@ -87,6 +86,8 @@ def _here(tasks: Mapping[int, Task], advance: Callable[[int, int, int], None]) -
             result = task.function(inputs, *task.arguments, partial(advance, at))
         except (Exception, SystemExit) as error:
             result = Failed.of(error)
+            if trace := error.__traceback__:
+                traceback.clear_frames(trace.tb_next)  # the ended frames hold a whole district
         yield at, result
 
 

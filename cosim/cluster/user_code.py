@@ -51,13 +51,32 @@ def pickled(content: Any, classes: list[type[Pluggable]]) -> bytes:
         for module in (sys.modules[n] for n in names if n in sys.modules and _is_loose(n)):
             cloudpickle.register_pickle_by_value(module)
             undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(content))
+        return _dumps(content)
     try:
-        return bytes(cloudpickle.dumps(content))
+        return _dumps(content)
     except Exception as error:
         cause = f"{', '.join(each.__name__ for each in classes)} cannot be sent to workers: {error}"
         fix = "Open files, locks and connections in start(), or move the class to a --plugin file."
         raise InputError(Problem(cause, fix)) from error
+
+
+def _dumps(content: Any) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, part: Any) -> Any:
+            # A model defined in a function keeps all its variables, in case it must be rebuilt.
+            if (
+                isinstance(part, type)
+                and issubclass(part, BaseModel)
+                and part.__pydantic_complete__
+            ):
+                part.__pydantic_parent_namespace__ = None
+            return super().reducer_override(part)
+
+    written = io.BytesIO()
+    Pickler(written).dump(content)
+    return written.getvalue()
 
 
 def fingerprint(classes: list[type[Pluggable]]) -> str:
