@@ -1,0 +1,16 @@
+from unittest.mock import patch
+
+import pytest
+
+import cosim
+from cosim import plugins
+
+
+@pytest.fixture(autouse=True)
+def _own_plug_ins():
+    with (
+        patch.dict(cosim.Forecaster.members),
+        patch.dict(cosim.Controller.members),
+        patch.dict(plugins._loaded, clear=True),
+    ):
+        yield
