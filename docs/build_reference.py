@@ -10,8 +10,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 import cosim
+from scenarios.json_schema import BUILDING_KEYS
 from scenarios.registry import FAMILIES, Pluggable
-from scenarios.schema import SeriesFile
+from scenarios.schema import Hub, SeriesFile
 from scenarios.timegrid import format_duration
 from scenarios.values import Range, Varying
 
@@ -29,6 +30,14 @@ FAMILY_TITLES = {
 }
 SHARED = (cosim.Conversion, cosim.Store, cosim.RenewableSource)
 """Bases whose keys are described once, and not for each device that has them."""
+TEMPLATES = "[template](scenarios.md#hub-templates)"
+BUILDING_KEYS_OF = {
+    cosim.Scenario: {
+        "extends": "[path](scenarios.md#extending-a-scenario)",
+        "templates": f"by name: {TEMPLATES}",
+    },
+    Hub: {"template": "text", "parameters": "by name: any value"},
+}
 WORDS = {"float": "number", "int": "whole number", "str": "text", "bool": "true or false"}
 WORDS |= {"timedelta": "duration", "datetime": "time", "time": "time of day", "Path": "path"}
 
@@ -92,6 +101,8 @@ def describe(title: str, model: type[BaseModel], seen: set[type]) -> Iterator[st
         for name, field in fields.items():
             meaning = " ".join((field.description or "").split())
             yield f"| `{name}` | {kind(field)} | {default(field)} | {meaning} |"
+        for name, link in BUILDING_KEYS_OF.get(model, {}).items():
+            yield f"| `{name}` | {link} | optional | {BUILDING_KEYS[name]} |"
         yield ""
     for inner in (*bases, *(each for field in fields.values() for each in sections_in(field))):
         if inner not in seen:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from scenarios.document import Document, parse_document
-from scenarios.examples import bundled_examples
+from scenarios.examples import SCENARIO_FILE, bundled_examples
 from scenarios.keys import Keys, Place
 from scenarios.merging import Merger
 from scenarios.problems import InputError, Problem, TooLarge, closest
@@ -12,7 +12,6 @@ from scenarios.references import is_file, path_from
 from scenarios.sources import read_file
 
 MOST_EXTENDED_FILES = 20
-_FILE_IN_FOLDER = "scenario.yaml"
 
 
 def open_document(name_or_path: str | Path) -> Document:
@@ -25,7 +24,7 @@ def open_document(name_or_path: str | Path) -> Document:
 
 def find_scenario(name_or_path: str | Path, folder: Path) -> Path:
     path, examples = path_from(folder, name_or_path), bundled_examples()
-    for candidate in (path, path / _FILE_IN_FOLDER, examples.get(str(name_or_path))):
+    for candidate in (path, path / SCENARIO_FILE, examples.get(str(name_or_path))):
         if candidate is not None and is_file(candidate):
             return candidate
     match = closest(path.name, [*examples, *(each.name for each in path.parent.glob("*.y*ml"))])

@@ -5,35 +5,80 @@ import errno
 import gc
 import io
 import sys
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
-from cosim.cli import compare, pareto, reliability, risk, runs, series, size, sweep, tune, verify
+from cosim.cli import (
+    compare,
+    export,
+    pareto,
+    reliability,
+    risk,
+    runs,
+    series,
+    size,
+    starting,
+    sweep,
+    tune,
+    verify,
+)
 from scenarios.problems import InputError
 
 BAD_INPUT = 2
 FAILURE = 1
 
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Write a scenario": [
+        starting.examples,
+        starting.init,
+        runs.check,
+        series.series,
+        starting.schema,
+    ],
+    "Simulate": [
+        runs.run,
+        runs.resume,
+        compare.compare,
+        sweep.sweep,
+    ],
+    "Study": [
+        pareto.pareto,
+        reliability.reliability,
+        risk.risk,
+        tune.tune,
+        size.size,
+    ],
+    "Use a result": [
+        export.export,
+        verify.verify,
+    ],
+}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _COMMANDS.items():
+            names = [each.__name__ for each in commands]
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
+                )
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="Simulate districts of energy hubs under model predictive control.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich would double the time that --help takes
 )
-for command in (
-    runs.run,
-    runs.resume,
-    runs.check,
-    compare.compare,
-    sweep.sweep,
-    pareto.pareto,
-    reliability.reliability,
-    risk.risk,
-    tune.tune,
-    size.size,
-    series.series,
-    verify.verify,
-):
+for command in chain.from_iterable(_COMMANDS.values()):
     app.command()(command)
 
 

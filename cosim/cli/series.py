@@ -21,14 +21,17 @@ def series(
     ] = None,
 ) -> None:
     """Print a series file as it is understood: CSV, with times in UTC."""
+    from cosim.export.csv_files import write_csv
     from scenarios.explain import validated
     from scenarios.overrides import parse_assignments
     from scenarios.sources import read_file
     from scenarios.tables import ReadOptions, read_table
 
     written = parse_assignments(assignments or ()) | ({"timezone": timezone} if timezone else {})
-    table = read_table(read_file(file), str(file), validated(ReadOptions, written), "UTC")
+    table = read_table(
+        read_file(file.expanduser()), str(file), validated(ReadOptions, written), "UTC"
+    )
     frame = table.to_frame(column)
     for line in (*table.notes, *(f"Warning: {each}" for each in table.warnings)):
         print(line, file=sys.stderr)
-    frame.to_csv(sys.stdout, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
+    write_csv(frame.reset_index(allow_duplicates=True), sys.stdout)

@@ -1,0 +1,1 @@
+"""A result's tables and summary as files for spreadsheets."""

@@ -1,0 +1,105 @@
+"""Which files an export makes, and placing them without harming what is there."""
+
+import filecmp
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from cosim.export.csv_files import write_csv
+from cosim.results.folder import SUMMARY, note_derived, read_json
+from cosim.results.result import PartialResultWarning, Saved, read_result, read_study
+from scenarios.problems import InputError, KeyPath, Problem, dotted
+
+
+@dataclass(frozen=True)
+class Exported:
+    paths: list[Path]
+    remarks: list[str]
+
+
+def export(folder: Path, to: Literal["csv", "xlsx"], out: Path | None, force: bool) -> Exported:
+    """Into the result's own folder, unless `out` names another."""
+    is_study = (folder / SUMMARY).is_file() and "study" in read_json(folder / SUMMARY)
+    with warnings.catch_warnings(action="ignore", category=PartialResultWarning):  # a remark
+        saved = read_study(folder) if is_study else read_result(folder)
+    target = out or folder
+    blocker = next((each for each in (target, *target.parents) if each.exists()), target)
+    if not blocker.is_dir():
+        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    target.mkdir(parents=True, exist_ok=True)
+    is_inside = target.samefile(folder)
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=target) as aside:
+        remarks = _write(saved, to, Path(aside))
+        written = sorted(Path(aside).iterdir())
+        for new in written:
+            _check_free(target / new.name, new, is_inside, force)
+        for new in written if is_inside else ():
+            note_derived(folder, new.name)
+        return Exported([new.replace(target / new.name) for new in written], remarks)
+
+
+def _write(saved: Saved, to: str, folder: Path) -> list[str]:
+    rows = [(dotted(path), value) for path, value in _leaves(saved.summary, ())]
+    rows.sort(key=lambda row: row[0] != "partial")
+    tables = {"summary": pd.DataFrame(rows, columns=["key", "value"], dtype=object)}
+    tables |= {f"{k}_table" if k in tables else k: table for k, table in saved.tables.items()}
+    mark, remarks = "", []
+    if saved.summary.get("partial"):
+        mark, remarks = "partial-", saved.summary["warnings"][:1]
+    if to == "xlsx":
+        from cosim.export.workbook import write_workbook
+
+        timezone = saved.summary.get("time", {}).get("timezone", "UTC")
+        return remarks + write_workbook(tables, timezone, folder / f"{mark}result.xlsx")
+    for name, table in tables.items():
+        # Without the byte-order mark, Excel takes UTF-8 for the local code page.
+        is_ascii = str(saved.summary).isascii() and _is_ascii(table)
+        with (folder / f"{mark}{name}.csv").open(
+            "w", encoding="utf-8" if is_ascii else "utf-8-sig", newline=""
+        ) as file:
+            write_csv(table, file)
+    return remarks
+
+
+def _is_ascii(table: pd.DataFrame) -> bool:
+    texts = (values for _, values in table.items() if values.dtype.kind not in "biufmM")
+    names = [*table.columns, *(each for values in texts for each in values.astype(str).unique())]
+    return all(str(name).isascii() for name in names)
+
+
+def _leaves(part: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
+    if not isinstance(part, dict | list):
+        yield path, part
+        return
+    for key, child in part.items() if isinstance(part, dict) else enumerate(part):
+        yield from _leaves(child, (*path, key))
+
+
+def _check_free(path: Path, new: Path, is_inside: bool, force: bool) -> None:
+    if not (path.exists() or path.is_symlink()) or _is_same(path, new):
+        return
+    if not is_inside:
+        fix = "Move it, or choose another folder."
+        raise InputError(Problem("this file is in the way", fix, str(path)))
+    note_derived(path.parent, path.name)  # refuses a file that is not ours
+    if not force:
+        fix = "Move it, or replace it with --force."
+        raise InputError(Problem("an earlier export that differs is here", fix, str(path)))
+
+
+def _is_same(path: Path, new: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return path.is_file() and filecmp.cmp(path, new, shallow=False)
+    return zipfile.is_zipfile(new) and _checksums(path) == _checksums(new)
+
+
+def _checksums(workbook: Path) -> dict[str, int]:
+    """Of all but the properties, which hold the time of writing."""
+    with zipfile.ZipFile(workbook) as archive:
+        return {e.filename: e.CRC for e in archive.infolist() if e.filename != "docProps/core.xml"}
