@@ -20,6 +20,11 @@ from scenarios.problems import InputError, Problem
 if TYPE_CHECKING:
     from cosim.results.result import Study
 
+_NOISE = (
+    "A random relative error in a true series. May be repeated. "
+    "Or the word uncertainty, for the errors of the scenario's section of that name."
+)
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
@@ -37,7 +42,7 @@ def tune(
     alpha: Annotated[float | None, _option("LEVEL", "Of the CVaR. Default: 0.8.")] = None,
     noise: Annotated[
         list[str] | None,
-        _option("SERIES=SHARE", "A random relative error in a true series. May be repeated."),
+        _option("SERIES=SHARE", _NOISE),
     ] = None,
     seeds: Annotated[int | None, _option("N", "Runs for each candidate. Default: 5.")] = None,
     unseen_seeds: Annotated[int | None, _option("N", "Runs to confirm on. Default: 20.")] = None,
@@ -65,7 +70,9 @@ def tune(
     budget = _given(population=population, iterations=iterations)
     options = _given(method=method, objective=objective, alpha=alpha)
     options |= _given(seeds=seeds, unseen_seeds=unseen_seeds, workers=workers, scheduler=scheduler)
-    if noise:
+    if noise == ["uncertainty"]:
+        options["noise"] = "uncertainty"
+    elif noise:
         options["noise"] = {k: v[0] for k, v in _numbers(noise, "--noise", "SERIES=SHARE").items()}
     if key:
         options["keys"] = _numbers(key, "--key", "KEY.PATH=LOW:HIGH")

@@ -50,6 +50,17 @@ def test_the_cvar_is_confirmed_on_other_seeds():
     assert study.summary["confirmed"]
 
 
+def test_noise_can_follow_the_scenarios_own_uncertainty():
+    error = {"distribution": "weibull", "relative_error": 1, "correlation_time": "1min"}
+    data = one_hub({"load": demand({"daily": [10]})}, grid(0.2), duration="4000h")
+    inputs = prepare(data | {"uncertainty": {"series": {LOAD: error}}})
+    (drawn,) = Draw(inputs, 1, "uncertainty").true_signals(range(4000))
+    # A Weibull distribution whose deviation is its mean is exponential.
+    assert (drawn.mean(), np.median(drawn)) == pytest.approx((10, 10 * np.log(2)), rel=0.06)
+    study = cosim.tune(site(), {CHARGE: (0, 1)}, noise="uncertainty", **QUICK)
+    assert study.summary["seeds_differ"]
+
+
 def test_noise_has_the_deviation_and_memory_asked_for_and_repeats():
     data = one_hub({"load": demand({"daily": [10]})}, grid({"daily": [0.1]}), duration="400d")
     load, price = {}, {}

@@ -14,7 +14,7 @@ from cosim.cluster.tasks import Task, run_tasks
 from cosim.coordination.base import Progress
 from cosim.studies.tuning.search import Budget, Method, Trail, minimize
 from cosim.studies.tuning.space import Space
-from cosim.studies.tuning.trials import tail_mean, trial
+from cosim.studies.tuning.trials import Noise, tail_mean, trial
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
 from scenarios.spec import Number, Share
@@ -29,6 +29,7 @@ class Settings(Budget):
     seeds: Annotated[int, Field(ge=1)]
     unseen_seeds: Annotated[int, Field(ge=2)]
     noise: dict[str, Share]
+    uncertainty: bool
 
     @property
     def level(self) -> float:
@@ -122,7 +123,7 @@ class Search:
     def _trials(
         self, candidates: Iterable[Inputs | Portable], seeds: Sequence[int], keep_going: bool
     ) -> list[list[Any]]:
-        noise = self._settings.noise
+        noise: Noise = "uncertainty" if self._settings.uncertainty else self._settings.noise
         tasks = [Task(trial, inputs, (seed, noise)) for inputs in candidates for seed in seeds]
         runs = run_tasks(tasks, after_each=self._advance, keep_going=keep_going)
         return [runs[at : at + len(seeds)] for at in range(0, len(runs), len(seeds))]

@@ -14,10 +14,11 @@ from cosim.results.provenance import RESOLVED_SCENARIO, about, scenario_files
 from cosim.results.result import Study
 from cosim.studies.tuning.candidates import Search, Settings
 from cosim.studies.tuning.space import Space
-from cosim.studies.tuning.trials import saving_interval, tail_mean
+from cosim.studies.tuning.trials import Noise, saving_interval, tail_mean
 from scenarios.explain import validated
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.schema import FORMAT
+from scenarios.uncertainty.sampling import Sampler
 
 TUNED_SCENARIO = "tuned-scenario.yaml"
 
@@ -33,7 +34,7 @@ def tune(
     iterations: int = 6,
     seeds: int = 5,
     unseen_seeds: int = 20,
-    noise: Mapping[str, float] | None = None,
+    noise: Noise | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | Cluster | None = None,
@@ -43,16 +44,21 @@ def tune(
     """Search each key path's `(lowest, highest)` for the least mean or CVaR of the total cost.
 
     `noise` gives true series, by name, a relative error that differs from seed to seed.
+    `noise="uncertainty"` gives them the errors of the scenario's `uncertainty` instead.
     `study.table` has the values found.
     """
     began_s = time.perf_counter()
     written = {"keys": keys, "method": method, "objective": objective, "alpha": alpha}
-    written |= {"population": population, "iterations": iterations, "noise": noise or {}}
+    written |= {"population": population, "iterations": iterations}
+    sampled = noise == "uncertainty"
+    written |= {"noise": {} if sampled else noise or {}, "uncertainty": sampled}
     settings = validated(Settings, written | {"seeds": seeds, "unseen_seeds": unseen_seeds})
     base = prepare(scenario, with_choices(overrides, None, seed))
     known = [series.name for series in base.series]
     for name in sorted(settings.noise.keys() - known):
         raise InputError(Problem(f"there is no series '{name}'", suggest(name, known), "noise"))
+    if sampled:
+        Sampler(base)  # refuses a scenario in which nothing is uncertain
     space = Space(base.scenario, settings.keys)
     search = Search(base, space, settings, progress)
     with use_workers(workers, scheduler):

@@ -1,9 +1,10 @@
 """Closed-loop runs of one candidate on several seeds, and what their costs score."""
 
+import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,37 +14,45 @@ from cosim.simulation import simulate_part
 from scenarios.inputs import Inputs
 from scenarios.sources import Series
 from scenarios.timegrid import Floats
+from scenarios.uncertainty.distributions import correlated
+from scenarios.uncertainty.sampling import Sampler
 
 _CORRELATION_TIME_H = 6
 _RESAMPLES = 2000
 
 
-class Draw(Inputs):
-    """The scenario on another seed, with random relative errors in some of its true series."""
+Noise = Mapping[str, float] | Literal["uncertainty"]
+"""Relative errors by series, or the errors of the scenario's own `uncertainty`."""
 
-    def __init__(self, inputs: Inputs, seed: int, noise: Mapping[str, float]) -> None:
+
+class Draw(Inputs):
+    """The scenario on another seed, with random errors in some of its true series."""
+
+    def __init__(self, inputs: Inputs, seed: int, noise: Noise) -> None:
         super().__init__(inputs.scenario.model_copy(update={"seed": seed}), inputs.sources, [])
         self.warnings = inputs.warnings
+        if isinstance(noise, str):
+            future = Sampler(self).unseen(self._truth, np.ones(self.grid.steps), 1).values[0]
         for row, series in enumerate(self.series):
-            if series.name in noise:
-                self.series[row] = self._disturbed(series, noise[series.name])
-                self._truth[row] = self.series[row].at(range(self.grid.steps))
+            if isinstance(noise, str):
+                values = np.append(series.known_before(0), future[row])
+            elif series.name in noise:
+                values = self._disturbed(series, noise[series.name])
+            else:
+                continue
+            self.series[row] = replace(series, values=values)
+            self._truth[row] = self.series[row].at(range(self.grid.steps))
 
-    def _disturbed(self, series: Series, deviation: float) -> Series:
-        from scipy.signal import lfilter  # slow to import, and rarely needed
-
+    def _disturbed(self, series: Series, deviation: float) -> Floats:
         rng = np.random.default_rng([self.scenario.seed, zlib.crc32(series.name.encode())])
-        shocks = rng.normal(size=len(series.values))
-        kept = np.exp(-self.grid.step_h / _CORRELATION_TIME_H)
-        shocks[1:] *= np.sqrt(1 - kept**2)
-        values = series.values * np.maximum(1 + deviation * lfilter([1], [1, -kept], shocks), 0)
-        if series.capped_at_peak:
-            values = np.minimum(values, np.nanmax(series.values))
-        return replace(series, values=values)
+        shocks = rng.normal(size=(1, len(series.values)))
+        (scores,) = correlated(shocks, math.exp(-self.grid.step_h / _CORRELATION_TIME_H))
+        values: Floats = series.values * np.maximum(1 + deviation * scores, 0)
+        return np.minimum(values, np.nanmax(series.values)) if series.capped_at_peak else values
 
 
 def trial(
-    inputs: Inputs, seed: int, noise: Mapping[str, float], progress: Progress | None = None
+    inputs: Inputs, seed: int, noise: Noise, progress: Progress | None = None
 ) -> dict[str, Any]:
     result = simulate_part(Draw(inputs, seed, noise), None, None, progress)
     states = result.states
