@@ -59,11 +59,11 @@ def loaded_plugins() -> dict[str, Plugin]:
 
 def adopt_plugins(plugins: Mapping[str, Plugin]) -> None:
     """Load what another process has loaded. Its names replace those of earlier plug-ins."""
-    import cosim.loading  # noqa: F401  (registers the built-in kinds)
     from cosim.cluster.versions import OWN_PACKAGES
+    from cosim.loading import register_kinds
     from scenarios.registry import FAMILIES
 
-    load_installed_plugins()
+    register_kinds()
     for name, plugin in plugins.items():
         if _loaded.get(name) == plugin:
             continue

@@ -39,7 +39,7 @@ def sweep(
     from cosim.cluster.pool import use_workers
     from cosim.plugins import load_plugin
     from cosim.studies.sweep.grid import parse_grid, parse_seeds
-    from cosim.studies.sweep.study import Sweep
+    from cosim.studies.sweep.study import FINISHED_RUNS, Sweep
 
     changes = ({} if seed is None else {"seed": [seed]}) | parse_grid(assignments or ())
     swept = [key for key, values in changes.items() if len(values) > 1]
@@ -49,10 +49,13 @@ def sweep(
     try:
         with use_workers(workers, scheduler), progress_bar(plan.name, quiet) as progress:
             study = plan.run(progress)
-    except BaseException:
-        if out is not None and any(out.glob("*/*.json")):
+    except (KeyboardInterrupt, OSError) as error:
+        if out is not None and any(out.glob(f"{FINISHED_RUNS}/*.json")):
             print(f"Finished runs are kept in {out}. Repeat the command to go on.", file=sys.stderr)
-        raise
+        if isinstance(error, OSError):
+            raise
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(1) from None
     finish(study, _show, out, quiet, force)
     if failed := study.summary["failed_runs"]:
         again = " To try only those again, repeat the command with --force." if out else ""

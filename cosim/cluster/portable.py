@@ -1,11 +1,11 @@
 """Inputs in a form that needs no file system."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.cluster.user_code import fingerprint, user_classes
-from cosim.results.provenance import scenario_files
 from scenarios.inputs import Inputs
 from scenarios.schema import Scenario
 from scenarios.sources import Sources
@@ -36,9 +36,12 @@ class Portable:
         return inputs
 
 
-def digest_of(inputs: Inputs) -> str:
-    """Changes with any key, any file's content and the user's code, but not with their folder."""
-    digest = hashlib.sha256(fingerprint(user_classes(inputs.scenario)).encode())
-    for content in scenario_files(inputs).values():
+def digest_of(scenario: Scenario, files: Mapping[str, bytes]) -> str:
+    """Changes with any key, any file's content and the user's code, but not with their folder.
+
+    `files` are from `scenario_files`.
+    """
+    digest = hashlib.sha256(fingerprint(user_classes(scenario)).encode())
+    for content in files.values():
         digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()

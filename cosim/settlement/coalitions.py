@@ -13,6 +13,7 @@ from cosim.cluster.tasks import Task, run_tasks
 from cosim.coordination.base import Progress
 from cosim.coordination.independent import Independent
 from cosim.district import District
+from cosim.results.provenance import scenario_files
 from cosim.settlement.games import Coalition
 from cosim.simulation import simulate_part
 from networks.graph import HUB
@@ -33,9 +34,9 @@ class CoalitionCosts:
         self.junctions = frozenset(district.inputs.scenario.junctions)
         """They are no players: every coalition may use them, and pays their fees."""
         self.parts = cache(self._linked_parts)
-        memory = getattr(district, "memory", None)
-        self._finished = FinishedRuns(memory / "coalitions") if memory else None
-        self._digest = digest_of(district.inputs) if memory else ""
+        self._finished = FinishedRuns(district.memory) if district.memory else None
+        inputs = district.inputs
+        self._digest = digest_of(inputs.scenario, scenario_files(inputs)) if district.memory else ""
         with in_this_process():  # a single run is not worth starting workers for
             (alone,) = self._run_all(Independent(), [None])
         self.alone: dict[str, float] = alone["costs"]

@@ -1,14 +1,17 @@
 """Sweeps in this process: the grid, the statistics, restarts and failures."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from command_line import command
 from districts import cost, demand, grid, one_hub, storage
+from neighbourhoods import by_hub, sunny_street
 from pytest import approx
 from scipy import stats
 from scripted_runs import PRICE, scripted_sweep, started
 
 import cosim
+from cosim.settlement import coalitions
 from cosim.studies.sweep.grid import parse_grid, parse_seeds
 
 LOAD = "hubs.site.devices.load.power_kw"
@@ -49,6 +52,16 @@ def test_every_combination_is_run_and_one_seed_has_no_interval():
     assert study.table[["cost_low", "cost_high"]].isna().all(axis=None)
     assert study.tables["hubs"].final_cost.tolist() == approx([2, 3, 6, 9])
     assert study.summary["warnings"] == []
+
+
+def test_data_frames_can_be_swept(tmp_path):
+    hours = pd.date_range("2023-03-06", periods=2, freq="h", tz="UTC")
+    frames = [pd.DataFrame({"load": [10, last_kw]}, hours) for last_kw in (20, 40)]
+    data = one_hub({"load": demand({"series": "data.load"})}, grid(0.2), duration="2h")
+    study = cosim.sweep(data, {"series.data": frames}, out=tmp_path)
+    assert study.table["series.data"].tolist() == ["value 1", "value 2"]
+    assert study.table.cost.tolist() == approx([6, 10])
+    assert len(list((tmp_path / "inputs").iterdir())) == 2
 
 
 def test_intervals_are_students_and_idle_seeds_are_pointed_out():
@@ -178,6 +191,24 @@ def factor():
         exec(cell.format(offset), {"__name__": "__main__", "cosim": cosim, "SHARE": share})
         reused.append(cosim.sweep(data, out=tmp_path, force=True).about["reused_runs"])
     assert reused == [0, 1, 0, 0]
+
+
+def test_a_resumed_settlement_repeats_no_finished_coalition(tmp_path, monkeypatch):
+    data = sunny_street("1h", coordination={"strategy": "bargaining", "allocation": "shapley"})
+    groups, simulate = [], coalitions.simulate_part
+
+    def interrupted_once(inputs, strategy, members, progress):
+        groups.append(members)
+        if len(groups) == 3:
+            raise KeyboardInterrupt
+        return simulate(inputs, strategy, members, progress)
+
+    monkeypatch.setattr(coalitions, "simulate_part", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        cosim.run(data, out=tmp_path)
+    result = cosim.resume(tmp_path)
+    assert groups == [None, ["east", "sun"], ["sun", "west"], ["sun", "west"]]
+    assert by_hub(result, "final_cost")["east"] == approx(18 - 12 / 6 - 4 / 3)
 
 
 def test_a_failed_run_ends_neither_a_comparison_nor_a_search():

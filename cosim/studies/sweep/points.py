@@ -6,18 +6,20 @@ from dataclasses import replace
 from itertools import product
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import yaml
 
 from cosim.cluster.portable import Portable, digest_of
 from cosim.loading import Source, prepare
+from cosim.results.provenance import RESOLVED_SCENARIO, scenario_files
 from cosim.studies.sweep.grid import MOST_RUNS
 from scenarios.document import plain_data
 from scenarios.problems import InputError, Problem
 
 _LONGEST_LABEL = 200
+_Name = TypeVar("_Name")
 
 
 class Point(NamedTuple):
@@ -27,6 +29,8 @@ class Point(NamedTuple):
     """The values of the swept keys, as tables show them."""
     inputs: Portable
     digest: str
+    files: dict[str, bytes]
+    """Its input files, by their names in a result folder."""
 
     @property
     def label(self) -> str:
@@ -80,13 +84,19 @@ def checked_points(
             for problem in dict.fromkeys(error.problems):
                 refusals.setdefault(problem, []).append(_label(cells))
             continue
-        portable = Portable.of(inputs)
-        for path, content in portable.files.items():  # one copy in memory for all points
-            portable.files[path] = contents.setdefault(content, content)
-        points.append(Point(cells, portable, digest_of(inputs)))
+        files = scenario_files(inputs)
+        digest, portable = digest_of(inputs.scenario, files), Portable.of(inputs)
+        del files[RESOLVED_SCENARIO]
+        portable = replace(portable, files=_shared(portable.files, contents))
+        points.append(Point(cells, portable, digest, _shared(files, contents)))
     if refusals:
         raise InputError(*(_met_at(*each, len(combinations)) for each in refusals.items()))
     return points
+
+
+def _shared(files: Mapping[_Name, bytes], contents: dict[bytes, bytes]) -> dict[_Name, bytes]:
+    """With one copy of each content in memory, however many points use it."""
+    return {name: contents.setdefault(content, content) for name, content in files.items()}
 
 
 def _met_at(problem: Problem, labels: list[str], points: int) -> Problem:

@@ -109,8 +109,8 @@ def _with_other_files(files: dict[str, bytes], points: Mapping[int, Point]) -> d
     """Adds the input files that the first point does not use."""
     kept = set(files.values())
     for number, point in points.items():
-        for place, (path, content) in enumerate(point.inputs.files.items(), 1):
+        for name, content in point.files.items():
             if content not in kept:
                 kept.add(content)
-                files[f"inputs/point-{number}-{place}-{path.name}"] = content
+                files[name.replace("/", f"/point-{number}-", 1)] = content
     return files
