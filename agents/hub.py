@@ -1,6 +1,6 @@
 """The hub agent: it holds its own state, plans with its own optimizer and runs its own plant."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,9 @@ from agents.optimization.optimizer import Bounds, Optimizer, Setup, cap
 from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
+from agents.set_points import checked_set_points, limited_notes
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, ContradictionError, Numbers
-from agents.solving.tracking import Targets
 from agents.window import View, Window
 from scenarios.inputs import Inputs
 from scenarios.schema import Link
@@ -64,7 +64,8 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         self._view = View([value for _, value in varying_values(parts)], inputs.signal_rows)
         self._setup = Setup(name, parts, inputs, self._view.rows, solving)
         track_all = self.policy is not None
-        self.plant = Plant(name, parts, inputs.grid, self._view.rows, solving, track_all)
+        self._usual_plant = Plant(name, parts, inputs.grid, self._view.rows, solving, track_all)
+        self.plant = self._usual_plant
         self.logbook = Logbook(self.plant.model, inputs.grid.steps)
 
         self.outages: list[Outage] = []
@@ -75,7 +76,11 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         self.intended: Floats
         """The present step's values: the planned ones, until the plant has settled them."""
         self._parameters: Floats
-        self._commanded: Targets | None = None
+        self._set_points: dict[Key, float] | None = None
+        self.overrides: dict[Key, float] = {}
+        """Set-points for the coming step that outrank the plan or the policy."""
+        self.forecast_from: Callable[[int], Window] | None = None
+        """Gives a policy the latest forecast from a step on."""
         self.as_planned = False
         """The hub's state and what it can do in this step are what its plan assumed."""
 
@@ -101,9 +106,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         layout, solution = self.optimizer.layout, self.optimizer.plan(solution)
         split = len(layout.variables) * layout.steps
         self.plan = Plan(self.forecast, solution[:split].reshape(-1, layout.steps))
-        self._stand_in = self._commanded = None
+        self._stand_in = self._set_points = None
         self.plan.on_track = self.optimizer.plans_exactly
-        if layout.finals and solution[split:].max() > NEGLIGIBLE:
+        if layout.finals and self.policy is None and solution[split:].max() > NEGLIGIBLE:
             self.logbook.note_shortfalls(self.forecast, layout.finals, solution[split:])
 
     def plan_with(self, exchanges_kw: Mapping[str, Floats], shares_kw: Bounds) -> bool:
@@ -134,8 +139,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         if window and window.first_step + window.steps >= self.forecast.first_step + firm_steps:
             return True
         self.plan, self.as_planned = None, False
-        self._stand_in = RuleBased().start(self._devices)
-        return False
+        if self.policy is None:
+            self._stand_in = RuleBased().start(self._devices)
+        return self.policy is not None
 
     # Executing
 
@@ -147,20 +153,22 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.in_service = in_service(
                 self.outages, range(truth.first_step, truth.first_step + 1)
             )
-        if policy := self.policy or self._stand_in:
-            set_points = policy(self.observation(truth))
-            self._commanded = self.plant.commanded_targets(set_points)
-            self.intended = np.zeros(len(layout.variables))
-            return
+        self.plant = self._usual_plant.overridable if self.overrides else self._usual_plant
         plan = self.plan
         column = present.first_step - plan.window.first_step if plan else 0
+        if policy := self.policy or self._stand_in:
+            asked = policy(self.observation(truth))
+            self._set_points = checked_set_points(asked, layout, f"the controller of '{self.name}'")
+            # Beside hubs that plan, it has a plan too, of which it keeps only the exchanges.
+            self.intended = plan.values[:, column] if plan else np.zeros(len(layout.variables))
+            return
         if plan is None or column >= plan.window.steps:
             when = self._grid.label(present.first_step)
             raise RuntimeError(f"The strategy gave hub '{self.name}' no plan for {when}.")
         self.intended = plan.values[:, column]
         expected = plan.window.signals[:, column : column + 1]
-        self.as_planned = plan.on_track
-        if plan.on_track and (expected != present.signals).any():
+        self.as_planned = plan.on_track and not self.overrides
+        if self.as_planned and (expected != present.signals).any():
             assumed = layout.parameters(present._replace(signals=expected), self.state)
             physical = self.plant.model.physical_parameters
             self.as_planned = bool((assumed[physical] == self._parameters[physical]).all())
@@ -169,7 +177,13 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.as_planned &= assumed_out == {k: v[0] for k, v in self.in_service.items()}
 
     def observation(self, truth: Window) -> Observation:
-        return Observation(self.state, self._view.of(truth), self.parts)
+        def ahead() -> Window:
+            return self._view.of(
+                self.forecast_from(truth.first_step) if self.forecast_from else truth
+            )
+
+        state = {part: dict(values) for part, values in self.state.items()}
+        return Observation(state, self._view.of(truth), self.parts, self.name, ahead)
 
     def planned_capacity_kw(self, link: str) -> Floats:
         forecast = self.forecast
@@ -189,9 +203,16 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.as_planned = False
 
     def plant_problem(self, shares_kw: Bounds, keep_exchanges: bool = True) -> Numbers:
-        targets = self._commanded or self.plant.planned_targets(self.intended, self.state)
+        if self._set_points is None:
+            targets = self.plant.planned_targets(self.intended, self.state)
+        else:
+            targets = self.plant.commanded_targets(self._set_points)
+            if self.plan is not None:
+                targets = self.plant.with_exchanges(targets, self.intended)
         if not keep_exchanges:
             targets = self.plant.with_free_exchanges(targets)
+        if self.overrides:
+            targets = self.plant.with_overrides(targets, self.overrides)
         numbers = self.plant.numbers(self._parameters, targets, self.in_service)
         cap(numbers, self.plant.layout, shares_kw)
         return numbers
@@ -221,12 +242,23 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             values = values[: len(self.intended)]
             if self.plan is not None:
                 self.plan.on_track = False
-                self.logbook.rebalanced_steps += 1
+                self.logbook.rebalanced_steps += self.policy is None
+        if self.overrides or (self.policy and self._set_points):
+            self._note_limited(values)
         self.logbook.record(self._parameters, values)
         before = self.state.copy()
         self.plant.hand_on(self.state, values)
         if self.logbook.states is not None:
             self.logbook.states += [before, self.state.copy()]
+
+    def _note_limited(self, executed: Floats) -> None:
+        overridden = {device for device, _ in self.overrides}
+        own = (self._set_points or {}) if self.policy else {}
+        asked = {key: value for key, value in own.items() if key[0] not in overridden}
+        step, layout = self.logbook.steps, self.plant.layout
+        for note in limited_notes(step, asked | self.overrides, executed, layout):
+            self.logbook.note(note)
+        self.overrides = {}
 
     # Resuming
 

@@ -1,23 +1,27 @@
 """A hub's plant: one step of the hub's own equations, on true values, with targets to keep to."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from agents.controllers.base import SetPoints
 from agents.devices.base import Part
 from agents.optimization.compiled import CompiledModel
 from agents.optimization.hub_model import write_model
-from agents.optimization.layout import State
+from agents.optimization.layout import Key, State
 from agents.optimization.optimizer import describe_column
 from agents.solving.discrete import Solving
-from agents.solving.program import NEGLIGIBLE, Numbers, Rank, Structure
+from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank, Structure
 from agents.solving.ranked import RankedSolver
 from agents.solving.tracking import Targets, tracking_numbers, with_tracking
-from scenarios.problems import InputError, Problem, suggest
 from scenarios.timegrid import Floats, TimeGrid
+
+_FAR = 1e9
+"""A set-point beyond this is as far out of reach, and would spoil the solver's precision."""
+_YIELDING = {Rank.COMMITMENT: Rank.FINAL_LEVEL, Rank.SET_POINT: Rank.REQUEST}
+"""The ranks to which a plan's or a policy's targets sink beside an override."""
 
 
 class Plant:
@@ -34,6 +38,7 @@ class Plant:
     ) -> None:
         self._hub = hub
         self._solving = solving
+        self._takes_set_points = track_all
         self.model = CompiledModel(write_model(parts, grid, 1, signal_rows, for_plant=True))
         self.layout = layout = self.model.layout
 
@@ -61,10 +66,23 @@ class Plant:
             for name, part in stateful.items()
         ]
         self._step_h = grid.step_h
+        self._overridable = NO_INDICES
+
+    @cached_property
+    def overridable(self) -> "Plant":
+        """The same plant, in which any variable can be given a target that outranks its own."""
+        plant = copy.copy(self)
+        for cached in ("structure", "solver"):
+            vars(plant).pop(cached, None)
+        plant._overridable = np.arange(len(self.layout.variables))
+        return plant
 
     @cached_property
     def structure(self) -> Structure:
-        return with_tracking(self.model.structure, self._tracked, self._ranks, self._ranks)
+        tracked, ranks = np.append(self._tracked, self._overridable), self._ranks
+        if count := len(self._overridable):
+            ranks = np.array([*(_YIELDING.get(r, r) for r in ranks), *[Rank.SET_POINT] * count])
+        return with_tracking(self.model.structure, tracked, ranks, ranks)
 
     @cached_property
     def solver(self) -> RankedSolver:
@@ -83,10 +101,26 @@ class Plant:
         free = self._ranks == Rank.EXCHANGE
         return Targets(np.where(free, 0, targets.lower), np.where(free, np.inf, targets.upper))
 
+    def with_exchanges(self, targets: Targets, intended: Floats) -> Targets:
+        agreed, flows_kw = self._ranks == Rank.EXCHANGE, intended[self._tracked]
+        return Targets(*(np.where(agreed, flows_kw, each) for each in targets))
+
+    def with_overrides(self, targets: Targets, overrides: Mapping[Key, float]) -> Targets:
+        lower, upper = np.outer([-np.inf, np.inf], np.ones(len(self._overridable)))
+        for key, value in overrides.items():
+            lower[self.layout.place[key]] = upper[self.layout.place[key]] = _within_reach(value)
+        return Targets(np.append(targets.lower, lower), np.append(targets.upper, upper))
+
     def numbers(
         self, parameters: Floats, targets: Targets, in_service: Mapping[str, Floats]
     ) -> Numbers:
-        return self.model.numbers(parameters, 1, in_service).extended(tracking_numbers(targets))
+        own = self.model.numbers(parameters, 1, in_service)
+        if self._takes_set_points or self._overridable.size:
+            # The nearest bound is the same request, and needs no solve for each rank.
+            tracked = np.append(self._tracked, self._overridable)
+            least, most = own.lower[tracked], own.upper[tracked]
+            targets = Targets(np.minimum(targets.lower, most), np.maximum(targets.upper, least))
+        return own.extended(tracking_numbers(targets))
 
     def planned_targets(self, planned: Floats, state: Mapping[str, State]) -> Targets:
         upper = planned[self._tracked]
@@ -98,19 +132,12 @@ class Plant:
                 lower[row], upper[row] = least, most
         return Targets(lower, upper)
 
-    def commanded_targets(self, set_points: SetPoints) -> Targets:
+    def commanded_targets(self, set_points: Mapping[Key, float]) -> Targets:
         """Whatever has no set-point is free, except that links stay idle and load is served."""
         lower = np.full(len(self._tracked), -np.inf)
         upper = np.where((self._ranks == Rank.LOAD) | (self._ranks == Rank.EXCHANGE), 0, np.inf)
-        for device, values in set_points.items():
-            for name, value in values.items():
-                row = self._row_of.get((device, name))
-                if row is None or not np.isfinite(value):
-                    known = (".".join(key) for key in self._row_of)
-                    cause = f"the controller of '{self._hub}' sets {device}.{name} to {value}"
-                    fix = suggest(f"{device}.{name}", known) if row is None else "Give a number."
-                    raise InputError(Problem(cause, fix))
-                lower[row] = upper[row] = value
+        for key, value in set_points.items():
+            lower[self._row_of[key]] = upper[self._row_of[key]] = _within_reach(value)
         return Targets(lower, upper)
 
     def hand_on(self, state: dict[str, State], executed: Floats) -> None:
@@ -118,3 +145,7 @@ class Plant:
         for name, part, places in self._stateful:
             own = {variable: values[place] for variable, place in places.items()}
             state[name] = part.next_state(state[name], own, self._step_h)
+
+
+def _within_reach(set_point: float) -> float:
+    return min(max(set_point, -_FAR), _FAR)

@@ -11,10 +11,12 @@ from scenarios.timegrid import TimeGrid
 class Order(IntEnum):
     """What comes first at equal times. SimPy's ordinary events come before all of these."""
 
-    PLANT = NORMAL + 1
+    PAUSE = NORMAL + 1
+    """A step is planned, and a user may look at it and change it."""
+    PLANT = NORMAL + 2
     """Closes the step that ends now."""
-    FORECAST = NORMAL + 2
-    REPLAN = NORMAL + 3
+    FORECAST = NORMAL + 3
+    REPLAN = NORMAL + 4
 
 
 class _Moment(simpy.Event):

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import mesa
 import simpy
 
-from agents.controllers import Controller
+from agents.controllers import Controller, ModelPredictive, RuleBased
 from agents.devices.base import Part
 from agents.emissions import EmissionAccount, emission_caps
 from agents.fleets import fleets_in, ports_at
@@ -23,14 +23,13 @@ from agents.upstream import Shares, UpstreamOperator, fixed_shares
 from agents.window import Window
 from cosim.clock import Clock, Order
 from cosim.coordination import Outcome, Planner, Strategy
-from cosim.coordination.base import Recording
 from cosim.execution import Execution
-from cosim.results.ledger import Ledger, Stretch, joined
-from cosim.results.tables import columns_of, logged, price_table
+from cosim.results.ledger import Ledger
+from cosim.results.tables import columns_of, take_stretch
 from networks.graph import HUB, UPSTREAM, among, build_graph, coupled_groups, names_of
 from scenarios.inputs import Inputs
 from scenarios.registry import StrategySpec
-from scenarios.schema import EMISSIONS
+from scenarios.schema import EMISSIONS, Scenario
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -72,8 +71,8 @@ class District(mesa.Model):  # type: ignore[misc]
         self.forecast: Window
         """The window that is being planned."""
 
-        controller, strategy = scenario.control.controller, strategy or scenario.coordination
-        assert isinstance(controller, Controller)
+        strategy = strategy or scenario.coordination
+        controllers = _controllers(scenario)
         assert isinstance(strategy, Strategy)
         self.strategy = strategy
         self.planner: Planner | None = None
@@ -87,7 +86,7 @@ class District(mesa.Model):  # type: ignore[misc]
             if scenario.emissions and name in scenario.hubs:
                 parts[EMISSIONS] = account
             parts = refit(name, parts)
-            self.hubs[name] = HubAgent(self, name, parts, controller, inputs, self.solving)
+            self.hubs[name] = HubAgent(self, name, parts, controllers[name], inputs, self.solving)
         self.operators = [UpstreamOperator(self, name, whole) for name in names_of(graph, UPSTREAM)]
         self.limits = [limit for operator in self.operators for limit in operator.limits]
         self._caps = emission_caps(account, scenario.hubs, self.hubs)
@@ -117,8 +116,11 @@ class District(mesa.Model):  # type: ignore[misc]
 
         self._step_closed = self.clock.event()
         self.clock.process(self._run_plant())
-        self._forecasts = forecasts = ForecastService(inputs)
-        if any(hub.policy is None for hub in self.hubs.values()):
+        self.forecasts = forecasts = ForecastService(inputs)
+        self.agents_by_type[HubAgent].set("forecast_from", forecasts.ahead)
+        # A coalition of policies plans its exchanges if the whole district does.
+        predictive = any(isinstance(each, ModelPredictive) for each in controllers.values())
+        if predictive or any(hub.policy is None for hub in self.hubs.values()):
             self.clock.process(self._issue_forecasts(forecasts))
             self.planner = strategy.start(self)
             self.clock.process(self._replan(forecasts, self.planner))
@@ -129,6 +131,11 @@ class District(mesa.Model):  # type: ignore[misc]
         self.clock.run(until=self._step_closed)
         self._step_closed = self.clock.event()
 
+    def plan_step(self) -> None:
+        """Run the clock until the coming step is planned, but not executed."""
+        if self.running:
+            self.clock.run(until=self.clock.at_step(self.steps_done + 1, Order.PAUSE))
+
     @property
     def at_checkpoint(self) -> bool:
         """Whether the solvers have just started afresh, so that a resumed run could join here."""
@@ -136,7 +143,9 @@ class District(mesa.Model):  # type: ignore[misc]
 
     def close_stretch(self) -> None:
         """Move what has been executed since the last call from the agents to the ledger."""
-        self.ledger.stretches.append(self._take_stretch())
+        if steps := range(self._steps_closed, self.steps_done):
+            self.ledger.stretches.append(take_stretch(self, steps))
+            self._steps_closed = self.steps_done
 
     def keep_for_resuming(self, memory: Path) -> None:
         """Have the ledger hold what `relive` needs."""
@@ -155,22 +164,6 @@ class District(mesa.Model):  # type: ignore[misc]
             fleet.take_flows()
         for hub in self.hubs.values():
             hub.logbook.turn_page()
-
-    def _take_stretch(self) -> Stretch:
-        steps, self._steps_closed = range(self._steps_closed, self.steps_done), self.steps_done
-        hubs, every = list(self.hubs.values()), self._replan_steps
-        planned = range(-(-steps.start // every), -(-steps.stop // every) if self.planner else 0)
-        windows = [(number * every, *self.outcomes[number]) for number in planned]
-        tables = {"prices": price_table(self.inputs, steps)}
-        tables |= self._forecasts.record.tables(steps)
-        tables |= joined({"vehicle_flows": fleet.take_flows()} for fleet in self.fleets)
-        if isinstance(self.planner, Recording):
-            tables |= self.planner.take_tables()
-        states = {hub.name: hub.logbook.states for hub in hubs if hub.logbook.states}
-        stretch = Stretch(steps.start, *logged(hubs), windows, tables, states)
-        for hub in hubs:
-            hub.logbook.turn_page()
-        return stretch
 
     @property
     def firm_steps(self) -> int:
@@ -240,3 +233,11 @@ class District(mesa.Model):  # type: ignore[misc]
             if hub.policy is not None:
                 hub.policy(hub.observation(truth))
             hub.state = next(states)
+
+
+def _controllers(scenario: Scenario) -> dict[str, Controller]:
+    """By hub. A junction has nothing to control, and plans only if its hubs do."""
+    chosen = {name: scenario.controller_of(name) for name in scenario.hubs}
+    usual = scenario.control.controller
+    chosen |= dict.fromkeys(scenario.junctions, usual if usual in chosen.values() else RuleBased())
+    return cast("dict[str, Controller]", chosen)

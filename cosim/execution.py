@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.hub import HubAgent, contradiction, links_among
 from agents.logbook import Note
+from agents.plant import Plant
 from agents.ports import RECEIVE, SEND
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE
@@ -40,7 +41,7 @@ class _Group:
         self._hubs = {hub.name: hub for hub in hubs}
         self._limits = [each for each in limits if each.own_limits_kw.keys() & self._hubs]
         self._solving = solving
-        self._joint: dict[tuple[str, ...], JointProblem] = {}
+        self._joint: dict[tuple[Plant, ...], JointProblem] = {}
 
         self._meshes = meshes_of(links_among(hubs))
         counts = [len(hub.plant.layout.variables) for hub in hubs]
@@ -134,14 +135,13 @@ class _Group:
         return shares
 
     def _balance_together(self, hubs: list[HubAgent], truth: Window) -> dict[str, Floats]:
-        names = tuple(hub.name for hub in hubs)
-        if names not in self._joint:
-            plants = [hub.plant for hub in hubs]
-            self._joint[names] = JointProblem(hubs, plants, self._limits, self._solving)
+        names, plants = [hub.name for hub in hubs], tuple(hub.plant for hub in hubs)
+        if plants not in self._joint:
+            self._joint[plants] = JointProblem(hubs, plants, self._limits, self._solving)
 
         def solve(keep_exchanges: bool) -> tuple[list[Floats], float]:
             problems = [hub.plant_problem({}, keep_exchanges) for hub in hubs]
-            if (parts := self._joint[names].solve(problems, truth)) is None:
+            if (parts := self._joint[plants].solve(problems, truth)) is None:
                 raise contradiction(hubs, truth)
             return parts, sum(h.plant.unserved_kw(p) for h, p in zip(hubs, parts, strict=True))
 

@@ -30,6 +30,7 @@ def prepare(
     document = open_document(str(source)) if is_named else Document(plain_data(source))
     document.override_origin = origin
     inputs = check_document(document, overrides or {}, register_kinds)
+    inputs.documents = document.saved
 
     from agents.forecasts.service import ForecastService
     from cosim.coordination import Strategy

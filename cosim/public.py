@@ -27,7 +27,9 @@ from cosim.district import District
 from cosim.loading import load
 from cosim.pyomo_model import window_model
 from cosim.results.result import PartialResultWarning, Result, Study, read_result, read_study
+from cosim.rl import gymnasium_env, pettingzoo_env
 from cosim.simulation import run
+from cosim.stepping import Simulation
 from cosim.studies.pareto.study import pareto
 from cosim.studies.reliability.study import reliability
 from cosim.studies.risk import risk
@@ -75,6 +77,7 @@ __all__ = [
     "Scenario",
     "Series",
     "SetPoints",
+    "Simulation",
     "SolverError",
     "State",
     "Storage",
@@ -84,8 +87,10 @@ __all__ = [
     "Window",
     "build_graph",
     "compare",
+    "gymnasium_env",
     "load",
     "pareto",
+    "pettingzoo_env",
     "read_result",
     "read_study",
     "register",

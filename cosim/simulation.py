@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.checkpoints.running import run_into
+from cosim.cluster.pool import Cluster, use_workers
 from cosim.coordination.base import Progress
 from cosim.district import District
 from cosim.loading import Source, prepare, with_choices
@@ -33,18 +34,22 @@ def run(
     progress: Progress | None = None,
     out: str | Path | None = None,
     force: bool = False,
+    workers: int | Cluster | None = None,
+    scheduler: str | Cluster | None = None,
 ) -> Result:
     """Simulate a district in closed loop. `graph`, from `build_graph`, replaces its topology.
 
     With `out`, the result goes to that folder as the run proceeds, and `resume` can finish it.
+    `workers` or `scheduler` take negotiating hubs and the runs of coalitions.
     """
     changes = with_choices(overrides, strategy, seed)
     if graph is not None:
         changes = scenario_sections(graph) | changes
     inputs = prepare(scenario, changes)
-    if out is None:
-        return simulate(inputs, progress)
-    return run_into(Path(out).expanduser(), inputs, force, progress)
+    with use_workers(workers, scheduler):
+        if out is None:
+            return simulate(inputs, progress)
+        return run_into(Path(out).expanduser(), inputs, force, progress)
 
 
 def simulate(inputs: Inputs, progress: Progress | None = None) -> Result:

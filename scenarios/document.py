@@ -27,6 +27,8 @@ class Document:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     override_origin: str = "overrides"
+    saved: dict[Path, bytes] = field(default_factory=dict)
+    """Its file and those that it extends, as they were read."""
 
     def locate(self, problem: Problem) -> Problem:
         """The problem with the file and line of its key, or of the nearest key above it."""
@@ -69,7 +71,7 @@ def parse_document(saved: bytes, path: Path, extended: bool = False) -> Document
     if not isinstance(content, dict):
         fix = "A scenario has the keys time, upstream and hubs."
         raise InputError(Problem("this is not a scenario", fix, str(path), 1))
-    document = Document(content, path.parent, str(path), problems)
+    document = Document(content, path.parent, str(path), problems, saved={path: saved})
     if detect_encoding(saved) == LEGACY_ENCODING:
         line, written = next(
             each for each in enumerate(text.split("\n"), 1) if not each[1].isascii()

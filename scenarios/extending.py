@@ -47,6 +47,7 @@ def inherit(document: Document) -> None:
     for base in bases.values():
         document.problems += base.problems
         document.warnings += base.warnings
+        document.saved |= base.saved
 
 
 def _collect(document: Document, chain: list[Path], bases: dict[Path, Document]) -> None:

@@ -1,6 +1,7 @@
 """A checked scenario together with its data."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Inputs:
     def __init__(self, scenario: Scenario, sources: Sources, warnings: list[Problem]) -> None:
         self.scenario = scenario
         self.sources = sources
+        self.documents: dict[Path, bytes] = {}
+        """The files that the scenario was written in."""
         self.grid = scenario.time.grid
         self.warnings = [str(warning) for warning in warnings]
         self.warnings += [text for table in sources.tables.values() for text in table.warnings]

@@ -17,7 +17,7 @@ from scenarios.fleets import AnyFleet
 from scenarios.planning import CheckedPlanning, Failure, Planning
 from scenarios.references import FILE_FORMS, InputFile, NodeName, UpstreamName
 from scenarios.references import HubName as HubName
-from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy
+from scenarios.registry import AnyController, AnyDevice, AnyForecast, AnyStrategy, ControllerSpec
 from scenarios.spec import Name, NonNegative, Number, Share, Spec, TimeZone, invalid
 from scenarios.tables import ReadOptions
 from scenarios.timegrid import DAY, Period, TimeGrid, format_duration
@@ -216,6 +216,8 @@ class Hub(Spec):
 
     connections: Annotated[dict[UpstreamName, Connection], EmptyIfLeftBlank] = {}
     devices: Annotated[dict[Name, AnyDevice], EmptyIfLeftBlank] = {}
+    controller: AnyController | None = None
+    """Default: `control.controller`."""
 
 
 class Link(Spec):
@@ -292,6 +294,9 @@ class Scenario(Spec):
     planning: CheckedPlanning = Planning()
     outages: Annotated[tuple[ScheduledOutage, ...], BeforeValidator(lambda each: each or ())] = ()
     emissions: Annotated[dict[Name, Pollutant], EmptyIfLeftBlank] = {}
+
+    def controller_of(self, hub: str) -> ControllerSpec:
+        return self.hubs[hub].controller or self.control.controller
 
     def places(self) -> dict[str, list[tuple[str, str]]]:
         """By key path, each thing that can be out of service: its hubs, and its name there."""

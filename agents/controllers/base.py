@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
 
 from agents.devices.base import Device, Part
 from agents.optimization.layout import State
 from agents.ports import UpstreamPort
 from agents.window import Window
+from scenarios.problems import dotted
 from scenarios.registry import ControllerSpec
-from scenarios.values import Value
+from scenarios.timegrid import Floats
+from scenarios.values import Value, varying_values
 
 if TYPE_CHECKING:
     from agents.optimization.optimizer import Optimizer, Setup
@@ -27,6 +31,8 @@ class Observation:
     """Each device's state at the step's start."""
     _present: Window
     _parts: Mapping[str, Part] = field(default_factory=dict)
+    hub: str = ""
+    _ahead: Callable[[], Window] | None = None
 
     @property
     def time(self) -> datetime:
@@ -45,11 +51,29 @@ class Observation:
         """The present value of one of the hub's keys, such as a demand's `power_kw`."""
         return float(self._present.values(value)[0])
 
+    def forecast(self, value: Value | None) -> Floats:
+        """What `control.forecast` expects of a key, from this step to the horizon."""
+        return self._forecast.values(value).copy()
+
     def buy_price(self, carrier: str) -> float:
         """The lowest present `buy_price` of the hub's networks for a carrier; infinite if none."""
+        return float(self._lowest_price(self._present, carrier)[0])
+
+    def buy_price_forecast(self, carrier: str) -> Floats:
+        return self._lowest_price(self._forecast, carrier)
+
+    def varying(self) -> dict[str, Value]:
+        """The hub's keys that are not constant, by their paths."""
+        return {dotted(path): value for path, value in varying_values(self._parts)}
+
+    @cached_property
+    def _forecast(self) -> Window:
+        return self._present if self._ahead is None else self._ahead()
+
+    def _lowest_price(self, window: Window, carrier: str) -> Floats:
         networks = (each.network for each in self._parts.values() if isinstance(each, UpstreamPort))
-        prices = (self.value(each.buy_price) for each in networks if each.carrier == carrier)
-        return min(prices, default=math.inf)
+        prices = [window.values(each.buy_price) for each in networks if each.carrier == carrier]
+        return np.asarray(np.min([window.values(None), *prices], axis=0))
 
 
 SetPoints = Mapping[str, Mapping[str, float]]

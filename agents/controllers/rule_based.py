@@ -30,6 +30,11 @@ class RuleBased(Controller):
         return lambda now: {**_set_stores(self, devices, now), **_set_shifts(devices, now)}
 
 
+@register("external")
+class External(RuleBased):
+    """Takes set-points from `Simulation.override` or an RL agent, and the rest from the rules."""
+
+
 def _set_shifts(devices: Mapping[str, Device], now: Observation) -> SetPoints:
     """No load is shifted by choice. What a shortage has put off is made up at once."""
     return {

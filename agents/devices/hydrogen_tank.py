@@ -49,7 +49,7 @@ class HydrogenTank(Store):
 
     @property
     def levels(self) -> Levels:
-        bars = Levels.of(self.min_bar, self.max_bar, self.initial_bar, self.final_bar)
+        bars = self._levels(self.min_bar, self.max_bar, self.initial_bar, self.final_bar)
         return Levels(*self._content_kwh(np.array(bars)).tolist())
 
     def carriers(self) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ class Storage(Store):
     @property
     def levels(self) -> Levels:
         highest_kwh = self.capacity_kwh if self.max_kwh is None else self.max_kwh
-        return Levels.of(self.min_kwh, highest_kwh, self.initial_kwh, self.final_kwh)
+        return self._levels(self.min_kwh, highest_kwh, self.initial_kwh, self.final_kwh)
 
 
 @register("battery")

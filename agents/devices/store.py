@@ -11,7 +11,7 @@ from agents.devices.quantities import Positive
 from agents.solving.program import Rank
 from scenarios.planning import Failure
 from scenarios.spec import Name, NonNegative, Share, Spec, invalid
-from scenarios.values import Amount, Efficiency, Value
+from scenarios.values import Amount, Efficiency, Price, Value
 
 if TYPE_CHECKING:
     from agents.optimization.block import Block, Steps
@@ -55,6 +55,9 @@ class Store(Device):
     """A share of the level."""
     throughput_cost: Amount = 0.0
     """Per kWh charged and per kWh discharged."""
+    terminal_value_per_kwh: Price | None = None
+    """What plans take each kWh left at a window's end to be worth. With it, no final level is
+    owed unless one is given."""
     degradation: Degradation | None = None
     failure: Failure | None = None
 
@@ -70,6 +73,12 @@ class Store(Device):
                 fix = f"It must be at most max_{way}_kw, which is {most:g}."
                 raise invalid(f"min_{way}_kw is out of range", fix)
         return self
+
+    def _levels(
+        self, lowest: float, highest: float, start: float | None, end: float | None
+    ) -> Levels:
+        valued = end is None and self.terminal_value_per_kwh is not None
+        return Levels.of(lowest, highest, start, lowest if valued else end)
 
     def kept_share(self, hours: float) -> float:
         return float((1 - self.loss_per_hour) ** hours)
@@ -101,6 +110,8 @@ class Store(Device):
         lowest_kwh, highest_kwh, _, end_kwh = self.levels
         if end_kwh > lowest_kwh:
             block.final(level, end_kwh, self.carrier)
+        if self.terminal_value_per_kwh is not None:
+            block.final_value(level, self.terminal_value_per_kwh)
 
         wear = block.value(self.throughput_cost)
         block.flow(self.carrier, lambda t: discharge[t] - charge[t])

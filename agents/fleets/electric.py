@@ -43,22 +43,24 @@ class ElectricAgent(FleetAgent):
             self._stays = stays = session_stays(keys, inputs.sessions[name])
         self.log = ChargeLog.before(stays)
         self._visit_hubs, self._visit_vehicles = np.array(keys.hubs)[stays.hub], stays.vehicle
-        follows_plans = isinstance(inputs.scenario.control.controller, ModelPredictive)
-        planned = keys.charging != "uncontrolled" and follows_plans
+        planned_at = {
+            hub: keys.charging != "uncontrolled"
+            and isinstance(inputs.scenario.controller_of(hub), ModelPredictive)
+            for hub in hubs
+        }
         for hub in hubs:
             source = partial(self.figures_at, hub)
-            if planned:
+            if planned_at[hub]:
                 groups = int(stays.group.max(initial=0)) + 1
                 self.ports[hub] = FlexiblePort(keys, hub, groups, source)
             else:
                 self.ports[hub] = LoadPort(keys.carrier, keys.value_of_lost_load, source)
 
         self._inside = np.array([hub in hubs for hub in keys.hubs])[stays.hub]
-        self._max_kwh = np.where(self._inside & planned, stays.max_kwh, stays.target_kwh)
+        planned = np.array([planned_at.get(hub, False) for hub in keys.hubs])[stays.hub]
+        self._max_kwh = np.where(planned, stays.max_kwh, stays.target_kwh)
         feeds_kw = stays.charge_kw if keys.max_discharge_kw is None else keys.max_discharge_kw
-        self._discharge_kw = np.where(
-            self._inside & planned & (keys.charging == "v2g"), feeds_kw, 0.0
-        )
+        self._discharge_kw = np.where(planned & (keys.charging == "v2g"), feeds_kw, 0.0)
         # The run's end is a deadline too, or a plan could save money by leaving batteries empty.
         ready_s = stays.expected_departure_s - keys.margin.total_seconds()
         self._deadline_s = np.minimum(ready_s, self.grid.steps * self.step_s)

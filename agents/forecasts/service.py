@@ -29,8 +29,10 @@ class ForecastService:
         """The latest forecast, one row for each of `inputs.series`."""
         self.record = ForecastRecord(inputs)
         self._sampler = None
-        controller = inputs.scenario.control.controller
-        if isinstance(controller, Controller) and controller.needs_scenarios:
+        self._spans = inputs.scenario.control.forecast_spans(inputs.grid)
+        self._due, self._upcoming = next(self._spans), next(self._spans, None)
+        controllers = map(inputs.scenario.controller_of, inputs.scenario.hubs)
+        if any(isinstance(each, Controller) and each.needs_scenarios for each in controllers):
             from scenarios.uncertainty.sampling import Sampler  # SciPy is slow to import
 
             self._sampler = Sampler(inputs)
@@ -59,6 +61,15 @@ class ForecastService:
         scenarios = self._scenarios(first_step, steps)
         rows = self._inputs.signal_rows
         return Window(grid, first_step, steps, self._padded(signals), rows, scenarios=scenarios)
+
+    def ahead(self, step: int) -> Window:
+        """For a policy: the latest forecast, as far as it goes. None is issued unasked."""
+        while self._upcoming is not None and self._upcoming.start <= step:
+            self._due, self._upcoming = self._upcoming, next(self._spans, None)
+        if self._issued != self._due:
+            self.issue(self._due)
+        signals = self._signals[:, step - self._issued.start :][:, : self._length]
+        return Window(self._inputs.grid, step, signals.shape[1], signals, self._inputs.signal_rows)
 
     def note_use(self, first_step: int) -> None:
         """A plan is made from this step on, with the latest forecast."""

@@ -182,6 +182,12 @@ class Block:
         self._draft.shortfalls.append(shortfall)
         self._draft.rows.append((-1, row))
 
+    def final_value(self, variable: Steps, price: Value) -> None:
+        """Plans count what the variable is at their end as income, which nobody is paid."""
+        if not self._draft.for_plant:
+            is_last, worth = self.window_end(f"{variable.local_name}_is_valued"), self.value(price)
+            self._draft.penalties += [-is_last[t] * worth[t] * variable[t] for t in self.steps]
+
     def flow(self, carrier: str, power_kw: Rule) -> None:
         """What the device gives to the hub's balance; what it takes is negative."""
         self._output(Output("flows", self._part, carrier), power_kw)

@@ -18,7 +18,7 @@ _OUR_PACKAGES = ("agents", "cosim")
 
 
 def origin_of(inputs: Inputs) -> dict[str, Any]:
-    contents = inputs.sources.files
+    contents = inputs.documents | inputs.sources.files
     return {
         "files": {str(path.absolute()): _digest(each) for path, each in contents.items()},
         "plug_ins": _plug_ins(inputs),

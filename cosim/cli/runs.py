@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.options import Assignments, Force, Out, Plugins, Quiet, ScenarioName, Seed
+from cosim.cli.options import (
+    Assignments,
+    Force,
+    Out,
+    Plugins,
+    Quiet,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+)
 
 
 def run(
@@ -22,16 +32,23 @@ def run(
     plugin: Plugins = None,
     quiet: Quiet = False,
     force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate a scenario in closed loop."""
     from cosim.cli.display import print_result, progress_bar
     from cosim.cli.steps import present, read_input
+    from cosim.cluster.pool import use_workers
 
     inputs = read_input(
         scenario, assignments, plugin, strategy=strategy, seed=seed, out=out, force=force
     )
 
-    with _interruptible(), progress_bar(inputs.scenario.name, quiet) as progress:
+    with (
+        _interruptible(),
+        use_workers(workers, scheduler),
+        progress_bar(inputs.scenario.name, quiet) as progress,
+    ):
         if out is None:
             from cosim.simulation import simulate
 
@@ -53,16 +70,23 @@ def resume(
     ] = False,
     plugin: Plugins = None,
     quiet: Quiet = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Finish an interrupted run from its last checkpoint."""
     from cosim.checkpoints import running
     from cosim.cli.display import print_result, progress_bar
     from cosim.cli.steps import present
+    from cosim.cluster.pool import use_workers
     from cosim.plugins import load_plugin
 
     for each in plugin or ():
         load_plugin(each)
-    with _interruptible(), progress_bar(folder.name, quiet) as progress:
+    with (
+        _interruptible(),
+        use_workers(workers, scheduler),
+        progress_bar(folder.name, quiet) as progress,
+    ):
         result = running.resume(folder, ignore_changes=ignore_changes, progress=progress)
     present(result, print_result, folder, quiet)
 

@@ -1,16 +1,24 @@
 """What a district has counted as it ran, for the summary."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from agents.devices import Store
+from agents.window import Window
 from cosim.district import District
 
 
 def counts_of(district: District) -> dict[str, Any]:
     solving, hubs = district.solving, district.hubs.values()
     fleets = {fleet.name: fleet.figures() for fleet in district.fleets}
+    stored = stored_values(district)
+    own = {name: {"stored_value": value} for name, value in stored.items()}
     return {
-        "hubs": {hub.name: {} for hub in hubs},
+        **({"stored_value": sum(stored.values())} if stored else {}),
+        "hubs": {
+            hub.name: _own_controller(district, hub.name) | own.get(hub.name, {}) for hub in hubs
+        },
         **({"fleets": fleets} if fleets else {}),
         "coordination": {"strategy": district.strategy.strategy},
         "plant": {
@@ -24,12 +32,38 @@ def counts_of(district: District) -> dict[str, Any]:
             "searches": solving.searches,
             "timed_out_searches": solving.timed_out_searches,
         },
-        "warnings": list(_warnings(district)),
+        "warnings": list(_warnings(district, sum(stored.values()))),
     }
 
 
-def _warnings(district: District) -> Iterator[str]:
+def _own_controller(district: District, name: str) -> dict[str, Any]:
+    hub = district.inputs.scenario.hubs.get(name)
+    return {"controller": hub.controller.type} if hub and hub.controller else {}
+
+
+def stored_values(district: District) -> dict[str, float]:
+    """By hub, what its stores with a terminal value have gained, at their latest value."""
+    step = max(district.steps_done - 1, 0)
+    latest = Window.of_truth(district.inputs, range(step, step + 1))
+    values: dict[str, float] = defaultdict(float)
+    for hub in district.hubs.values():
+        for name, store in hub.parts.items():
+            if isinstance(store, Store) and store.terminal_value_per_kwh is not None:
+                gained_kwh = hub.state[name]["level_kwh"] - store.levels.start_kwh
+                values[hub.name] += (
+                    float(latest.values(store.terminal_value_per_kwh)[0]) * gained_kwh
+                )
+    return values
+
+
+def _warnings(district: District, stored_value: float) -> Iterator[str]:
     solving = district.solving
+    if round(stored_value, 2):
+        yield (
+            f"The stores with a terminal value end with {abs(stored_value):,.2f} "
+            f"{district.inputs.scenario.currency} {'more' if stored_value > 0 else 'less'} in them "
+            "than they began with. To compare runs, take stored_value off total_cost."
+        )
     if failures := district.failures:
         yield (
             f"The solver failed in {len(failures)} of {len(district.outcomes)} windows, first at "

@@ -1,16 +1,22 @@
-"""What goes into a ledger: the hubs' logbooks, and the prices that they met."""
+"""What goes into a ledger: the agents' records of a stretch of steps."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from agents.hub import HubAgent
 from agents.window import Window
-from cosim.results.ledger import Column, Ledger, Stretch
+from cosim.coordination.base import Recording
+from cosim.results.ledger import Column, Ledger, Stretch, joined
 from scenarios.inputs import Inputs
 from scenarios.timegrid import Floats, TimeGrid
+
+if TYPE_CHECKING:
+    from cosim.district import District
 
 _ROUNDING = 1e-10
 
@@ -19,7 +25,24 @@ def columns_of(hubs: Iterable[HubAgent]) -> list[Column]:
     return [Column(hub.name, *output) for hub in hubs for output in hub.plant.layout.outputs]
 
 
-def logged(hubs: Sequence[HubAgent]) -> tuple[Floats, list[tuple[Any, ...]]]:
+def take_stretch(district: District, steps: range) -> Stretch:
+    """The agents forget what they hand over."""
+    inputs, hubs = district.inputs, list(district.hubs.values())
+    every = inputs.scenario.control.replan_steps(inputs.grid)
+    planned = [step for step in steps if district.planner and step % every == 0]
+    windows = [(step, *district.outcomes[step // every]) for step in planned]
+    tables = {"prices": _price_table(inputs, steps)} | district.forecasts.record.tables(steps)
+    tables |= joined({"vehicle_flows": fleet.take_flows()} for fleet in district.fleets)
+    if isinstance(district.planner, Recording):
+        tables |= district.planner.take_tables()
+    states = {hub.name: hub.logbook.states for hub in hubs if hub.logbook.states}
+    stretch = Stretch(steps.start, *_logged(hubs), windows, tables, states)
+    for hub in hubs:
+        hub.logbook.turn_page()
+    return stretch
+
+
+def _logged(hubs: Sequence[HubAgent]) -> tuple[Floats, list[tuple[Any, ...]]]:
     """The values and the notes that the logbooks hold now."""
     values = np.hstack([hub.logbook.outputs() for hub in hubs])
     values[np.abs(values) < _ROUNDING] = 0.0
@@ -30,11 +53,11 @@ def logged(hubs: Sequence[HubAgent]) -> tuple[Floats, list[tuple[Any, ...]]]:
 def make_tables(hubs: Sequence[HubAgent], grid: TimeGrid) -> dict[str, pd.DataFrame]:
     """The tables of hubs whose logbooks still hold their whole run."""
     ledger = Ledger(grid, columns_of(hubs))
-    ledger.stretches.append(Stretch(0, *logged(hubs), (), {}, {}))
+    ledger.stretches.append(Stretch(0, *_logged(hubs), (), {}, {}))
     return ledger.tables()
 
 
-def price_table(inputs: Inputs, steps: range) -> pd.DataFrame:
+def _price_table(inputs: Inputs, steps: range) -> pd.DataFrame:
     truth, networks = Window.of_truth(inputs, steps), inputs.scenario.upstream
     prices = {
         f"{way}_per_kwh": np.array(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from agents.set_points import LIMITED
 from scenarios.problems import suggest
 from scenarios.schema import Pollutant
 from scenarios.timegrid import TimeGrid
@@ -39,6 +40,7 @@ _SENTENCES = {
     "exchange_changed_kw": "the {carrier} sent on '{device}' differed from what was agreed {when}, "
     "by up to {peak} kW",
 }
+_LIMITED = "'{device}' could not follow its set-point for {variable} {when}, by up to {peak}"
 _OTHERWISE = "'{device}' ({carrier}) needed its slack '{kind}' {when}, up to {peak}"
 
 
@@ -49,8 +51,10 @@ def describe_events(events: pd.DataFrame, grid: TimeGrid) -> list[str]:
     for keys, rows in events.groupby(["kind", "hub", "device", "carrier"], sort=False):
         kind, hub, device, carrier = map(str, keys)
         first = grid.label((rows["time"].min() - grid.start) // grid.step)
-        text = _SENTENCES.get(kind, _OTHERWISE).format(
+        variable = kind.removeprefix(LIMITED)
+        text = _SENTENCES.get(kind, _OTHERWISE if variable == kind else _LIMITED).format(
             kind=kind,
+            variable=variable,
             device=device,
             carrier=carrier,
             first=first,

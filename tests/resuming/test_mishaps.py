@@ -113,7 +113,9 @@ def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, mon
     assert cosim.resume(tmp_path / "out").summary["total_cost"] == pytest.approx(TOTAL_COST)
 
 
-@pytest.mark.parametrize(("name", "old", "new"), [("load.csv", "4000", "3000")])
+@pytest.mark.parametrize(
+    ("name", "old", "new"), [("load.csv", "4000", "3000"), ("district.yaml", "0.25", "0.5")]
+)
 def test_a_changed_input_is_noticed(broken, name, old, new):
     path = broken.parent / name
     path.write_text(path.read_text().replace(old, new))

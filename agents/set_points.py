@@ -1,0 +1,51 @@
+"""Checking what a policy or a user asks of a plant, and noting what the plant could not follow."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from agents.logbook import Note
+from agents.optimization.layout import Key, Layout
+from scenarios.problems import InputError, Problem, suggest
+from scenarios.timegrid import Floats
+
+LIMITED = "limited_"
+"""With a variable's name, the kind of event for a set-point that was not met."""
+_TOLERANCE = 1e-4
+
+
+def checked_set_points(asked: object, layout: Layout, asker: str) -> dict[Key, float]:
+    if not isinstance(asked, Mapping) or not all(isinstance(v, Mapping) for v in asked.values()):
+        fix = 'Give set-points by device and variable, as in {"battery": {"charge_kw": 5}}, or {}.'
+        raise InputError(Problem(f"{asker} gives {asked!r}", fix))
+    checked = {}
+    for device, values in asked.items():
+        for name, value in values.items():
+            place = layout.place.get((device, name))
+            if place is None or layout.variables[place].slack:
+                known = [f"{v.part}.{v.name}" for v in layout.variables if not v.slack]
+                own = [each for each in known if each.startswith(f"{device}.")]
+                fix = suggest(f"{device}.{name}", own or known)
+            elif not math.isfinite(number := _as_number(value)):
+                fix = "Give a number."
+            else:
+                checked[device, name] = number
+                continue
+            raise InputError(Problem(f"{asker} sets {device}.{name} to {value}", fix))
+    return checked
+
+
+def limited_notes(
+    step: int, asked: Mapping[Key, float], executed: Floats, layout: Layout
+) -> Iterator[Note]:
+    """The amount is what was asked for less what was done."""
+    for (device, name), value in asked.items():
+        if abs(missed := value - float(executed[layout.place[device, name]])) > _TOLERANCE:
+            flows = (o.label for o in layout.outputs if (o.table, o.part) == ("flows", device))
+            yield Note(step, device, next(flows, ""), f"{LIMITED}{name}", missed)
+
+
+def _as_number(value: object) -> float:
+    try:
+        return math.nan if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return math.nan
