@@ -10,6 +10,8 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 _LOOPBACK = "127.0.0.1"
+# Ctrl-C reaches every process of the terminal, and only their parent is to act on it.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.scheduler.worker-ttl": None,  # a long solve is no sign of death
@@ -37,6 +39,7 @@ def local_cluster(count: int) -> Iterator[Any]:
             # Even without a dashboard, the scheduler would take port 8787 for its health page.
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,
+            preload=[_IGNORE_CTRL_C],
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
         ) as cluster,
