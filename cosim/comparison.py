@@ -16,11 +16,15 @@ from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Study
 from cosim.simulation import simulate_part
+from cosim.studies.one_planner import no_own_controllers
 from scenarios.inputs import Inputs
-from scenarios.schema import FORMAT
+from scenarios.registry import ControllerSpec
+from scenarios.schema import FORMAT, Scenario
 from scenarios.timegrid import format_duration
 
 DEFAULT_STRATEGIES = ("independent", "central", "admm")
+_OWN = "own"
+"""In a controller's place: each hub keeps the one that the scenario gives it."""
 
 _Choice = tuple[str, str, str]
 _KEYS = "coordination.strategy", "control.controller.type", "control.forecast.method"
@@ -48,17 +52,18 @@ def compare(
     began_s = time.perf_counter()
     base = prepare(scenario, with_choices(overrides, None, seed))
     own, control = base.scenario.coordination.strategy, base.scenario.control
+    mixed = any(hub.controller for hub in base.scenario.hubs.values())
     if not (strategies or controllers or forecasts):
         strategies = [*DEFAULT_STRATEGIES, own]
     axes = (
         strategies or [own],
-        controllers or [control.controller.type],
+        controllers or [_OWN if mixed else control.controller.type],
         forecasts or [control.forecast.method],
     )
     shown: list[_Choice] = list(product(*(dict.fromkeys(_listed(axis)) for axis in axes)))  # type: ignore[arg-type]
     # Everything is checked before anything runs.
     runs: dict[_Choice | None, Inputs] = {
-        choice: prepare(base.scenario, _choosing(choice, bool(forecasts)))
+        choice: prepare(base.scenario, _choosing(base.scenario, choice, bool(forecasts)))
         for choice in [*shown, *(("independent", *each[1:]) for each in shown)]
     }
     if optimum:
@@ -87,12 +92,16 @@ def compare(
         for choice, each in summaries.items()
         for warning in each["warnings"]
     ]
+    if mixed and all(choice[1] != _OWN for choice in shown):
+        warnings.append(
+            f"Each controller ran every hub. List '{_OWN}' too, to run the hubs' own controllers."
+        )
     summary = {
         "format": FORMAT,
         "study": "comparison",
         "name": base.scenario.name,
         "currency": base.scenario.currency,
-        "optimum": summaries[None]["total_cost"] if None in summaries else None,
+        "optimum": _net(summaries[None]) if None in summaries else None,
         "failed_runs": len(failed),
         "warnings": warnings,
     }
@@ -107,8 +116,15 @@ def _listed(names: Sequence[str]) -> list[str]:
     return [name.strip() for each in written for name in each.split(",")]
 
 
-def _choosing(choice: _Choice, forecast_listed: bool) -> dict[str, Any]:
+def _choosing(scenario: Scenario, choice: _Choice, forecast_listed: bool) -> dict[str, Any]:
     changes: dict[str, Any] = dict(zip(_KEYS, choice, strict=True))
+    if choice[1] == _OWN and _OWN not in ControllerSpec.members:
+        del changes["control.controller.type"]
+    else:
+        # A hub that has this controller already keeps its settings.
+        for name, hub in scenario.hubs.items():
+            if hub.controller and hub.controller.type != choice[1]:
+                changes[f"hubs.{name}.controller"] = None
     if forecast_listed and choice[2] == "perfect":
         changes["control.forecast.series"] = {}
     return changes
@@ -121,6 +137,7 @@ def _perfect_foresight(inputs: Inputs) -> dict[str, Any]:
         "control": {"horizon": whole, "replan_every": whole},
         "coordination": "central",
         "planning": {},
+        **no_own_controllers(scenario),
         "outages": [each.model_dump() | {"foreseen": True} for each in scenario.outages],
         **{f"fleets.{name}.foresight": True for name in informed},
     }
@@ -142,23 +159,30 @@ def _figures(
     alone: dict[str, Any] | None,
     central: dict[str, Any] | None,
 ) -> dict[str, Any]:
-    cost, windows = run["total_cost"], run["coordination"]
+    windows = run["coordination"]
     alone = alone or {"total_cost": nan, "hubs": {name: {"cost": nan} for name in run["hubs"]}}
-    saving = alone["total_cost"] - cost
+    saving = _net(alone) - _net(run)
     return {
-        "cost": cost,
+        "cost": run["total_cost"],
+        **({"stored_value": run["stored_value"]} if "stored_value" in run else {}),
         "saving": saving,
-        "efficiency": _share(saving, central and alone["total_cost"] - central["total_cost"]),
-        "gap": _share(cost - optimum["total_cost"], abs(optimum["total_cost"])) if optimum else nan,
+        "efficiency": _share(saving, central and _net(alone) - _net(central)),
+        "gap": _share(_net(run) - _net(optimum), abs(_net(optimum))) if optimum else nan,
         **{f"{pollutant}_kg": mass for pollutant, mass in run["emissions_kg"].items()},
         "unserved_kwh": run["unserved_kwh"],
         **{key: windows[key] for key in ("mean_rounds", "unconverged_windows", "fallback_windows")},
         "time_s": taken_s,
         **{
-            f"gain:{name}": alone["hubs"][name]["cost"] - hub.get("final_cost", hub["cost"])
+            f"gain:{name}": _net(alone["hubs"][name]) - _net(hub)
             for name, hub in run["hubs"].items()
         },
     }
+
+
+def _net(figures: Mapping[str, Any]) -> float:
+    """What a district or a hub paid in the end, less what its valued stores gained."""
+    paid = next(figures[key] for key in ("total_cost", "final_cost", "cost") if key in figures)
+    return float(paid - figures.get("stored_value", 0.0))
 
 
 def _share(part: float, whole: Any) -> float:

@@ -126,6 +126,7 @@ def print_comparison(study: Study) -> None:
     choices = [key for key in table.columns[:3] if table[key].nunique() > 1] or ["strategy"]
     labels = {
         "cost": (f"Cost {currency}", ",.2f"),
+        "stored_value": (f"Value added to stores {currency}", ",.2f"),
         "saving": (f"Saving against independent {currency}", ",.2f"),
         "efficiency": ("Share of central's saving", ".1%"),
         "gap": ("Gap to perfect foresight", ".2%"),

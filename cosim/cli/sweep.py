@@ -74,6 +74,8 @@ def _show(study: "Study") -> None:
         + (f" Means, with {summary['confidence']:.0%} confidence intervals:" if seeds > 1 else "")
     )
     titles = {"cost": f"Cost {summary['currency']}"}
+    if "stored_value" in table:
+        titles["stored_value"] = f"Value added to stores {summary['currency']}"
     titles |= {name: f"{name[:-3]} kg" for name in summary["figures"] if name.endswith("_kg")}
     titles["unserved_kwh"] = "Unserved kWh"
     troubles = {

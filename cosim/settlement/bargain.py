@@ -135,6 +135,11 @@ class Bargain:
                     f"The fleet '{name}' carries energy between hubs, so a coalition's cost also "
                     "depends on the others. They are taken to act alone."
                 )
+        if "stored_value" in self._result.summary:
+            warnings.append(
+                "The settlement counts only what was paid, though stores with a terminal value "
+                "may end at other levels than they would have alone."
+            )
         if costs.troubled_runs:
             warnings.append(
                 f"{costs.troubled_runs} coalition runs had unconverged or fallback windows."

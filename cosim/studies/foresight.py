@@ -10,6 +10,7 @@ from agents.window import Window
 from cosim.coordination.central import Central
 from cosim.district import District
 from cosim.joint import JointProblem
+from cosim.studies.one_planner import planned_at_once
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
 from scenarios.schema import Control, Scenario
@@ -29,7 +30,8 @@ class Foresight:
         _refuse_other_sections(inputs.scenario)
         control = Control(horizon=steps * inputs.grid.step, controller=ModelPredictive())
         changes = {"control": control, "coordination": Central()}
-        self.inputs = Inputs(inputs.scenario.model_copy(update=changes), inputs.sources, [])
+        scenario = planned_at_once(inputs.scenario).model_copy(update=changes)
+        self.inputs = Inputs(scenario, inputs.sources, [])
         self.steps = steps
         self.solving = Solving(inputs.scenario.solver, open_loop=True)
         district = District(self.inputs)

@@ -23,6 +23,7 @@ from cosim.loading import prepare
 from cosim.results.ledger import timed_table
 from cosim.results.warnings import describe_emissions, describe_events
 from cosim.studies.measures import measures_of
+from cosim.studies.one_planner import planned_at_once
 from scenarios.inputs import Inputs
 from scenarios.planning import Planning
 from scenarios.timegrid import Floats, Indices, format_duration
@@ -46,7 +47,7 @@ class WholeRun:
         whole = format_duration(inputs.scenario.time.duration)
         control = {"horizon": whole, "replan_every": whole}
         changes = {"control": control, "coordination": "central", "planning": {}}
-        self.inputs = inputs = prepare(inputs.scenario, changes)
+        self.inputs = inputs = prepare(planned_at_once(inputs.scenario), changes)
         self.grid = inputs.grid
         self.preferences: dict[str, Preferences] = {}
 

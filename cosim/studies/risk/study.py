@@ -14,6 +14,7 @@ from cosim.coordination.base import Progress
 from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Study
+from cosim.studies.one_planner import no_own_controllers, terminal_values_counted
 from cosim.studies.reliability.diversity import diverse_plan
 from cosim.studies.risk import tables, warnings
 from cosim.studies.risk.frontier import trace_frontier
@@ -52,7 +53,8 @@ def risk(
         alpha = (own if isinstance(own, ScenarioPredictive) else ScenarioPredictive()).alpha
     _check(alpha, betas, out_of_sample)
     alpha, betas = float(alpha), sorted(set(map(float, betas)))
-    inputs = prepare(base.scenario, {"control.controller": "mpc", "coordination": "central"})
+    central = {"control.controller": "mpc", "coordination": "central"}
+    inputs = prepare(base.scenario, central | no_own_controllers(base.scenario))
     if floors := inputs.scenario.planning.min_diversity:
         diverse_plan(WholeRun(inputs, Planning(min_diversity=floors)))  # refuses one out of reach
 
@@ -101,6 +103,7 @@ def risk(
         "largest_gap": solving.largest_gap,
         "warnings": [
             *base.warnings,
+            *terminal_values_counted(base.scenario),
             *warnings.penalties(base.scenario.planning),
             *warnings.doubts(found["frontier"], solving),
             *warnings.shortages(found["outcomes"]),

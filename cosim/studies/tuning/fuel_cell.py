@@ -15,6 +15,7 @@ from cosim.loading import Source, prepare, with_choices
 from cosim.results.provenance import about, scenario_files
 from cosim.results.result import Study
 from cosim.studies.foresight import Foresight, unproven
+from cosim.studies.one_planner import terminal_values_ignored
 from cosim.studies.tuning.exact_cell import ExactCell
 from cosim.studies.tuning.search import Budget, Method, minimize
 from scenarios.explain import validated
@@ -65,7 +66,7 @@ def tune_fuel_cell(
         schedules[method], trails[method] = trail.best, trail.table().assign(method=method)
         taken_s[method] = time.process_time() - started_s
 
-    rows, warnings = [], list(inputs.warnings)
+    rows, warnings = [], inputs.warnings + terminal_values_ignored(inputs.scenario)
     for method, loads in schedules.items():
         exact = cell.dispatch(loads, relax=False)
         unserved_kwh = np.nan
