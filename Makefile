@@ -5,7 +5,9 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-physics lint wheel-check bench reference
 
 demo: $(VENV)/has-core
-	$(BIN)/cosim run riverside --out out/demo --force
+	$(BIN)/cosim run riverside --strategy bargaining --set coordination.allocation=shapley \
+		--out out/demo --force
+	$(BIN)/cosim report out/demo
 
 test: $(VENV)/has-test
 	$(BIN)/pytest -q -n auto

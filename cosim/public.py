@@ -26,6 +26,7 @@ from cosim.coordination.base import Memoryless
 from cosim.district import District
 from cosim.loading import load
 from cosim.pyomo_model import window_model
+from cosim.report.writing import write_report
 from cosim.results.result import PartialResultWarning, Result, Study, read_result, read_study
 from cosim.rl import gymnasium_env, pettingzoo_env
 from cosim.simulation import run
@@ -105,4 +106,5 @@ __all__ = [
     "use_workers",
     "verify",
     "window_model",
+    "write_report",
 ]

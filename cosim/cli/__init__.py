@@ -17,6 +17,7 @@ from cosim.cli import (
     export,
     pareto,
     reliability,
+    report,
     risk,
     runs,
     series,
@@ -53,6 +54,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         size.size,
     ],
     "Use a result": [
+        report.report,
         export.export,
         verify.verify,
     ],

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import MutableMapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from cosim.results.partial import read_partial
 from cosim.results.stored_tables import StoredTables, damaged
 from scenarios.problems import InputError, Problem
 from scenarios.schema import FORMAT
+
+if TYPE_CHECKING:
+    from cosim.report.plots import Plots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +30,13 @@ class Saved:
     """The resolved scenario and copies of its input files, by their names in the folder."""
     about: dict[str, Any]
     """The seed, the versions used and the time taken."""
+
+    @property
+    def plot(self) -> "Plots":
+        """The report's figures, such as `plot.dispatch(hub, carrier)` or `plot.front()`."""
+        from cosim.report.plots import Plots
+
+        return Plots(self)
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a result folder. An earlier result there is replaced only with `force`."""

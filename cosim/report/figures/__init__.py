@@ -1,0 +1,1 @@
+"""The figures of a run, one kind a file."""

@@ -1,0 +1,122 @@
+"""Who gives and who takes one carrier in each step, above its prices."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from cosim.report.charts import Chart, Trace, chart, lines
+from cosim.report.ledger import Ledger, Part, Role, matters, place_name
+from cosim.report.source import NotApplicable, chosen
+from cosim.report.style import FILLS, INK, Fill, hatched, stroke
+
+_FILLS: dict[Role, tuple[Fill, ...]] = {
+    Role.DEMAND: ((0.7, ""), (0.1, "|"), (0.85, "-")),
+    Role.RENEWABLE: ((0.4, ""), (0.85, "|"), (0.1, "-")),
+    Role.CONVERTER: ((0, ""), (0.85, "x"), (-0.45, "x")),
+    Role.STORE: ((-0.25, "."), (0.85, ".")),
+    Role.LINK: ((0.85, "/"), (0, "\\"), (-0.45, "/"), (0.4, "\\")),
+    Role.UPSTREAM: ((-0.45, ""), (-0.45, "|")),
+    Role.FLEET: ((0.4, "+"), (-0.45, "+")),
+}
+_TOGETHER = {
+    Role.DEMAND: "demand",
+    Role.RENEWABLE: "renewables",
+    Role.CONVERTER: "converters",
+    Role.OTHER: "other devices",
+    Role.FLEET: "vehicles",
+    Role.STORE: "stores",
+    Role.LINK: "link losses",
+    Role.DUMP: "dumped",
+}
+_UNSERVED = {"shape": "x", "bgcolor": "#ffffff", "fgcolor": INK, "size": 6, "solidity": 0.35}
+
+
+class Dispatch:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._timeline, self._source = ledger, ledger.timeline, ledger.source
+
+    def chart(self, hub: str | None, carrier: str | None) -> Chart:
+        if not (carriers := self._ledger.carriers(hub)):
+            raise NotApplicable(f"nothing flows at {place_name(hub)}")
+        carrier = chosen("flow of the carrier", carrier, carriers)
+        parts = [part for part in self._ledger.at(hub) if carrier in part.flows_kw]
+        prices = self._price_lines(hub, carrier, parts)
+        price_title = lines("Price", f"({self._source.currency}/kWh)") if prices else None
+        return chart(
+            f"Dispatch of {carrier} at {place_name(hub)}",
+            self._areas(hub, carrier, parts) + prices,
+            560 if prices else 440,
+            **self._timeline.layout(lines("Power (kW)", "taken < 0 < given"), price_title),
+            legend={"traceorder": "normal"},
+        )
+
+    def _areas(self, hub: str | None, carrier: str, parts: list[Part]) -> list[Trace]:
+        groups: dict[tuple[Role, str], list[Any]] = defaultdict(list)
+        for part in parts:
+            name = part.name if hub is not None else _TOGETHER.get(part.role, part.name)
+            groups[part.role, name].append(part.flows_kw[carrier])
+        traces: list[Trace] = []
+        used: list[Fill] = []
+        for (role, name), flows in groups.items():
+            # Across the district a link's two ends cancel, but for what it loses.
+            flows_kw = (
+                np.sum(flows, axis=0, keepdims=True) if role is Role.LINK else np.array(flows)
+            )
+            if matters(flows_kw):
+                wanted = chain(_FILLS.get(role, ()), reversed(FILLS))
+                used.append(
+                    next((f for f in wanted if f not in used), FILLS[len(used) % len(FILLS)])
+                )
+                traces += self._stacked(name, flows_kw, hatched(self._colour(carrier), used[-1]))
+        missed = [-part.states["unserved_kw"] for part in parts if "unserved_kw" in part.states]
+        return traces + (self._stacked("(unserved)", np.array(missed), _UNSERVED) if missed else [])
+
+    def _stacked(self, name: str, flows_kw: Any, pattern: dict[str, Any]) -> list[Trace]:
+        sides = {"given": np.maximum(flows_kw, 0), "taken": np.minimum(flows_kw, 0)}
+        shown = {side: each.sum(axis=0) for side, each in sides.items() if matters(each)}
+        look = {"fillcolor": pattern["bgcolor"], "fillpattern": pattern, "legendgroup": name}
+        return [
+            self._timeline.held(name, kw, {"width": 0}, stackgroup=side, showlegend=not n, **look)
+            for n, (side, kw) in enumerate(shown.items())
+        ]
+
+    def _price_lines(self, hub: str | None, carrier: str, parts: list[Part]) -> list[Trace]:
+        prices: dict[str, Any] = {}
+        for part in parts:
+            if part.role is Role.UPSTREAM:
+                prices |= self._tariffs.get(part.name, {})
+            elif part.role is Role.LINK and hub is not None and part.name in self._link_prices:
+                prices[f"{part.name}: agreed price"] = self._link_prices[part.name]
+        if hub is not None and (trades := self._source.tables.get("trades")) is not None:
+            rows = trades[(trades["carrier"] == carrier) & (trades["hub"] == hub)]
+            prices["auction price"] = self._timeline.values(rows, "price_per_kwh")
+        known = {name: each for name, each in prices.items() if not np.isnan(each).all()}
+        return [
+            self._timeline.held(name, each, stroke(self._colour(carrier), number), yaxis="y2")
+            for number, (name, each) in enumerate(known.items())
+        ]
+
+    def _colour(self, carrier: str) -> str:
+        return self._source.colours[carrier]
+
+    @cached_property
+    def _tariffs(self) -> dict[Any, dict[str, Any]]:
+        if (prices := self._source.tables.get("prices")) is None:
+            return {}
+        return {
+            network: {
+                f"{network!s}: {side} price": self._timeline.values(rows, f"{side}_per_kwh")
+                for side in ("buy", "sell")
+            }
+            for network, rows in prices.groupby("network", observed=True)
+        }
+
+    @cached_property
+    def _link_prices(self) -> dict[Any, Any]:
+        if (prices := self._source.tables.get("trade_prices")) is None:
+            return {}
+        by_link = prices.groupby("link", observed=True)
+        return {link: self._timeline.values(rows, "price_per_kwh") for link, rows in by_link}

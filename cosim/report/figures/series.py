@@ -1,0 +1,122 @@
+"""Levels, shortages, forecasts and fleets over time."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.report.charts import Chart, Trace, chart, lines, points
+from cosim.report.ledger import Ledger, Role, matters, place_name
+from cosim.report.source import NotApplicable, Source, chosen
+from cosim.report.style import GREY, INK, SLATE, stroke
+from cosim.report.timeline import Timeline, wall_clock
+
+_FORECASTS = {
+    "truth": ("truth", {"color": INK, "width": 2}),
+    "last_forecast": ("last forecast", {"color": SLATE, "width": 1.5, "dash": "dot"}),
+    "first_forecast": ("first forecast", {"color": GREY, "width": 1.2}),
+}
+
+
+def storage(ledger: Ledger, hub: str | None) -> Chart:
+    """A line for each store of a hub, or for each carrier of the district."""
+    levels_kwh: dict[tuple[str, str], Any] = defaultdict(float)
+    for part in (each for each in ledger.at(hub) if "level_kwh" in each.states):
+        initial = ledger.initial_kwh(part)
+        name = part.carrier if hub is None else f"{part.name} ({part.carrier})"
+        levels = np.append(np.nan if initial is None else initial, part.states["level_kwh"])
+        levels_kwh[part.carrier, name] += levels
+    if not levels_kwh:
+        raise NotApplicable(f"no store's level is recorded at {place_name(hub)}")
+    traces, seen = [], list[str]()
+    for (carrier, name), levels in levels_kwh.items():
+        line = stroke(ledger.source.colours[carrier], seen.count(carrier))
+        traces.append(points(name, ledger.timeline.edges, levels, "lines", line=line))
+        seen.append(carrier)
+    layout = ledger.timeline.layout("Stored energy (kWh)")
+    return chart(f"Storage at {place_name(hub)}", traces, **layout)
+
+
+def shortages(ledger: Ledger, hub: str | None) -> Chart:
+    powers_kw: dict[tuple[str, str], Any] = defaultdict(float)
+    for part in ledger.at(hub):
+        if "unserved_kw" in part.states:
+            powers_kw[part.carrier, "unserved"] += part.states["unserved_kw"]
+        for carrier, power_kw in part.flows_kw.items() if part.role is Role.SPILL else ():
+            powers_kw[carrier, "spilled"] -= power_kw
+    colours, timeline = ledger.source.colours, ledger.timeline
+    traces = [
+        timeline.held(f"{carrier} {fate}", power_kw, stroke(colours[carrier], fate == "spilled"))
+        for (carrier, fate), power_kw in powers_kw.items()
+        if matters(power_kw)
+    ]
+    if not traces:
+        raise NotApplicable(f"nothing went unserved or was spilled at {place_name(hub)}")
+    title = f"Unserved and spilled power at {place_name(hub)}"
+    return chart(title, traces, 340, **timeline.layout("Power (kW)"))
+
+
+def forecast_rows(source: Source) -> dict[str, pd.DataFrame]:
+    """By series."""
+    fix = "It needs a run in which some forecast differs from the truth."
+    groups = source.table("forecasts", fix).groupby("series", observed=True, sort=False)
+    return {str(name): rows for name, rows in groups}
+
+
+def forecast(timeline: Timeline, by_series: dict[str, pd.DataFrame], series: str | None) -> Chart:
+    series = chosen("forecast of", series, by_series)
+    traces = [
+        timeline.held(name, timeline.values(by_series[series], column), line)
+        for column, (name, line) in _FORECASTS.items()
+    ]
+    layout = timeline.layout("Value (the series' own unit)")
+    layout["yaxis"]["rangemode"] = "normal"
+    return chart(f"Forecast and truth of {series}", traces, **layout)
+
+
+def fleet_names(ledger: Ledger) -> list[str]:
+    return list(dict.fromkeys(part.name for part in ledger.parts if part.role is Role.FLEET))
+
+
+def fleet(ledger: Ledger, name: str | None) -> Chart:
+    """What the vehicles took at each hub, above how many were there or how long they waited."""
+    if not (names := fleet_names(ledger)):
+        raise NotApplicable("this district has no fleets")
+    name, timeline = chosen("fleet", name, names), ledger.timeline
+    traces, lower = [], None
+    ports = [part for part in ledger.parts if (part.role, part.name) == (Role.FLEET, name)]
+    for number, port in enumerate(ports):
+        line, group = stroke(ledger.source.colours[port.carrier], number), {"legendgroup": port.hub}
+        traces.append(timeline.held(port.hub, -port.flows_kw[port.carrier], line, **group))
+        below: Trace = {"yaxis": "y2", "showlegend": False, **group}
+        if len(stays := _visits(ledger.source, "vehicle_stays", name, port.hub)):
+            lower = lines("Plugged in", "(vehicles)")
+            traces.append(timeline.held(port.hub, _present(timeline, stays), line, **below))
+        elif len(calls := _visits(ledger.source, "refuellings", name, port.hub)):
+            lower = lines("Wait", "(min)")
+            arrivals = wall_clock(calls["arrival"], timeline.zone)
+            marker = {"color": line["color"], "size": 6}
+            traces.append(points("wait", arrivals, calls["waited_min"], marker=marker, **below))
+    layout = timeline.layout("Power into the vehicles (kW)", lower)
+    return chart(f"The fleet {name}", traces, 480, **layout, legend={"traceorder": "normal"})
+
+
+def _visits(source: Source, table: str, name: str, hub: str) -> pd.DataFrame:
+    rows = source.tables.get(table, pd.DataFrame(columns=["fleet", "hub"]))
+    return rows[(rows["fleet"] == name) & (rows["hub"] == hub)]
+
+
+def _present(timeline: Timeline, stays: pd.DataFrame) -> Any:
+    """The mean number of vehicles in each step."""
+    start, end = timeline.utc_edges[0], timeline.utc_edges[-1]
+    edges_h = np.arange(timeline.steps + 1) * timeline.step_h
+
+    def hours_since(times: "pd.Series[Any]") -> Any:
+        """At each edge, summed over the times before it."""
+        at_h = np.sort((times.fillna(end) - start).dt.total_seconds().to_numpy() / 3600)
+        before = np.searchsorted(at_h, edges_h)
+        return before * edges_h - np.append(0, at_h.cumsum())[before]
+
+    stayed_h = hours_since(stays["arrival"]) - hours_since(stays["departure"])
+    return (np.diff(stayed_h) / timeline.step_h).round(6)

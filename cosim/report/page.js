@@ -1,0 +1,155 @@
+// Draws each panel when it comes into view. packing.py describes how long arrays are stored.
+"use strict";
+(() => {
+  const { panels, arrays, template } = JSON.parse(document.getElementById("figures").textContent);
+  const NARROW_PX = 640;
+  const LONG_RUN_MS = 16 * 24 * 3600 * 1000;
+  const CONFIG = {
+    displaylogo: false,
+    modeBarButtons: [["toImage", "zoom2d", "pan2d", "autoScale2d"]],
+    toImageButtonOptions: { format: "svg", filename: "figure" },
+    doubleClick: "autosize",
+    showTips: false,
+  };
+  const MIRRORED = {
+    top: "right", middle: "center", bottom: "left", right: "top", center: "middle", left: "bottom",
+  };
+  const unpacked = new Map();
+
+  async function decode([kind, text]) {
+    const deflated = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+    const stream = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
+    const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+    const size = kind === "times" ? 8 : 4;
+    const count = planes.length / size;
+    const bytes = planes.map((_, at) => planes[(at % size) * count + Math.floor(at / size)]);
+    if (kind === "values") return new Float32Array(bytes.buffer);
+    // As text: Plotly would shift a number by the time zone of the reader's computer.
+    let ms = 0;
+    const asText = (later) => new Date((ms += later)).toISOString().slice(0, -1);
+    return Array.from(new Float64Array(bytes.buffer), asText);
+  }
+
+  // A copy, because Plotly writes into what it is given.
+  async function unpack(part) {
+    if (part === null || typeof part !== "object") return part;
+    if (Array.isArray(part)) return Promise.all(part.map(unpack));
+    if ("packed" in part) {
+      if (!unpacked.has(part.packed)) unpacked.set(part.packed, decode(arrays[part.packed]));
+      return unpacked.get(part.packed);
+    }
+    const entries = Object.entries(part).map(async ([key, value]) => [key, await unpack(value)]);
+    return Object.fromEntries(await Promise.all(entries));
+  }
+
+  function fitToPhone({ data, layout }) {
+    const names = data.filter((trace) => trace.showlegend !== false).length;
+    if (layout.showlegend ?? names > 1) layout.height += 18 * Math.min(names, 12);
+    Object.assign(layout, { font: { size: 11 }, dragmode: false });
+    layout.legend = { ...layout.legend, maxheight: 0.45 };
+    if (!layout.meta?.turns) return;
+    // A wide map fits better on its side, so it is mirrored across its diagonal.
+    for (const each of [...data, ...layout.annotations]) [each.x, each.y] = [each.y, each.x];
+    Object.assign(layout, { xaxis: layout.yaxis, yaxis: layout.xaxis, height: 560 });
+    const hubs = data.at(-1);
+    hubs.textposition = hubs.textposition.map((side) => {
+      const [up, across] = side.split(" ");
+      return `${MIRRORED[across]} ${MIRRORED[up]}`;
+    });
+  }
+
+  function addSelector(section, name, changed) {
+    const label = document.createElement("label");
+    const select = document.createElement("select");
+    select.setAttribute("aria-label", name);
+    select.addEventListener("change", changed);
+    label.append(name, select);
+    section.querySelector(".selectors").append(label);
+    return select;
+  }
+
+  function offer(select, names, chosen) {
+    select.replaceChildren(...names.map((name) => new Option(name ?? "(all)")));
+    select.selectedIndex = chosen;
+    select.disabled = names.length < 2;
+  }
+
+  function setUp(panel, section) {
+    const plot = section.querySelector(".plot");
+    const wanted = [...panel.variants[0].choice];
+    const offered = [];
+    let variant;
+    let drawing = Promise.resolve();
+    let drawnWidth = 0;
+
+    const selects = panel.selectors.map((name, place) =>
+      addSelector(section, name, () => {
+        wanted[place] = offered[place][selects[place].selectedIndex];
+        choose();
+        draw();
+      }),
+    );
+    const period = panel.periods.length ? addSelector(section, "Period", draw) : null;
+    if (period) {
+      const [start, end] = [panel.periods[0][1][0], panel.periods.at(-1)[1][1]].map(Date.parse);
+      const crowded = end - start > LONG_RUN_MS || section.clientWidth < NARROW_PX;
+      const first = panel.zoomed && crowded;
+      offer(period, ["Whole run", ...panel.periods.map(([name]) => name)], Number(first));
+    }
+
+    // Each selector offers what exists under those before it, and keeps its choice if it can.
+    function choose() {
+      let left = panel.variants;
+      selects.forEach((select, place) => {
+        offered[place] = [...new Set(left.map(({ choice }) => choice[place]))];
+        const chosen = Math.max(offered[place].indexOf(wanted[place]), 0);
+        offer(select, offered[place], chosen);
+        left = left.filter(({ choice }) => choice[place] === offered[place][chosen]);
+      });
+      [variant] = left;
+    }
+
+    async function render() {
+      const chart = await unpack(variant.chart);
+      const { data, layout } = chart;
+      drawnWidth = section.clientWidth;
+      plot.classList.toggle("wide", data[0].type === "sankey");
+      plot.setAttribute("aria-label", layout.title.text);
+      delete layout.title;
+      Object.assign(layout, { template, width: plot.clientWidth });
+      layout.margin = { ...layout.margin, t: 28 };
+      if (period?.selectedIndex) layout.xaxis.range = [...panel.periods[period.selectedIndex - 1][1]];
+      if (drawnWidth < NARROW_PX) fitToPhone(chart);
+      plot.style.height = `${layout.height}px`;
+      await Plotly.newPlot(plot, data, layout, CONFIG);
+    }
+
+    function draw() {
+      section.setAttribute("aria-busy", "true");
+      const mine = (drawing = drawing
+        .then(render)
+        .catch((error) => {
+          plot.textContent = `This figure could not be drawn: ${error.message}`;
+          console.error(error);
+        })
+        .then(() => mine === drawing && section.setAttribute("aria-busy", "false")));
+    }
+
+    choose();
+    plot.style.height = `${variant.chart.layout.height}px`;
+    const nearby = new IntersectionObserver(
+      (seen) => {
+        if (!seen.some((each) => each.isIntersecting)) return;
+        nearby.disconnect();
+        draw();
+      },
+      { rootMargin: "200px" },
+    );
+    nearby.observe(section);
+    addEventListener("resize", () => drawnWidth && drawnWidth !== section.clientWidth && draw());
+  }
+
+  panels.forEach((panel, place) => {
+    if (panel.variants.length) setUp(panel, document.getElementById(`panel-${place}`));
+  });
+})();

@@ -1,0 +1,191 @@
+"""The page of a run."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cosim.report.content import Choice, Page, Panel, Table, panel, tables_of
+from cosim.report.figures import money, negotiation, series
+from cosim.report.figures.dispatch import Dispatch
+from cosim.report.figures.district import district, link_carriers
+from cosim.report.figures.sankey import sankey
+from cosim.report.ledger import Ledger
+from cosim.report.run_answer import opening
+from cosim.report.source import Source
+from cosim.report.words import listed
+from cosim.report.words import money as amount
+
+_WINDOWS_OFFERED = 24
+_HUB_FIGURES = ("cost", "unserved_kwh", "spilled_kwh", "dumped_kwh", "curtailed_kwh")
+_SETTLED = ("standalone_cost", "cost", "payment", "payment_standard_error", "final_cost")
+
+
+def run_page(source: Source) -> Page:
+    page = opening(source)
+    gained = "Each hub's cost alone, less its cost here after payments."
+    panels = panel("Who gained", gained, partial(money.gains, source))
+    if len(source.tables.get("flows", ())):
+        ledger = Ledger(source)
+        panels += [
+            *_shortages(ledger),
+            *_district(ledger),
+            *schedule_panels(ledger),
+            *_storage(ledger),
+            *_forecasts(ledger),
+            *_fleets(ledger),
+        ]
+    page.panels = [*panels, *_negotiation(source), *_settlement(source), *_costs(source)]
+    return page
+
+
+def schedule_panels(ledger: Ledger) -> list[Panel]:
+    hubs = _hub_choices(ledger)
+    balanced = (
+        "Totals of the whole run. Losses are those of converters, links, connections and stores; "
+        "what a heat pump or chiller gives beyond its input comes from the surroundings. "
+        "Stores count by their net change."
+    )
+    stacked = (
+        "Above zero is what feeds the carrier's balance, below it what draws on it. "
+        "Drag to zoom, and click a name to hide it."
+    )
+    if "prices" not in ledger.source.tables:
+        stacked += " This result holds no upstream prices."
+    # One hub's devices say more at first sight than the district's totals.
+    pairs = [(hub, c) for (hub,) in [*hubs[1:], hubs[0]] for c in ledger.carriers(hub)]
+    return [
+        *panel("Energy balance", balanced, partial(sankey, ledger), hubs, selectors=["Hub"]),
+        *panel(
+            "Dispatch",
+            stacked,
+            Dispatch(ledger).chart,
+            pairs,
+            selectors=["Hub", "Carrier"],
+            periods=ledger.timeline.periods(),
+            zoomed=True,
+        ),
+    ]
+
+
+def _hub_choices(ledger: Ledger) -> list[Choice]:
+    return [(hub,) for hub in [*[None] * (len(ledger.hubs) > 1), *ledger.hubs]]
+
+
+def _over_time(ledger: Ledger, selector: str) -> dict[str, Any]:
+    return {"selectors": [selector], "periods": ledger.timeline.periods()}
+
+
+def _shortages(ledger: Ledger) -> list[Panel]:
+    caption = "Load that was not served, and energy that had nowhere to go."
+    draw = partial(series.shortages, ledger)
+    return panel("Shortages", caption, draw, _hub_choices(ledger), **_over_time(ledger, "Hub"))
+
+
+def _district(ledger: Ledger) -> list[Panel]:
+    caption = (
+        "Width is the energy sent over the run, both ways together, and the arrow shows the main "
+        "direction. Dotted links stayed idle. Positions are schematic."
+    )
+    carriers = link_carriers(ledger)
+    choices: list[Choice] = [(each,) for each in [*[None] * (len(carriers) > 1), *carriers]]
+    return panel("District", caption, partial(district, ledger), choices, selectors=["Carrier"])
+
+
+def _storage(ledger: Ledger) -> list[Panel]:
+    caption = "Levels at each step's end. Across hubs, the stores of a carrier are added up."
+    draw = partial(series.storage, ledger)
+    return panel("Storage", caption, draw, _hub_choices(ledger), **_over_time(ledger, "Hub"))
+
+
+def _forecasts(ledger: Ledger) -> list[Panel]:
+    if not len(ledger.source.tables.get("forecasts", ())):
+        perfect = ledger.source.summary["forecast"] == "perfect"
+        return [] if perfect else [Panel("Forecasts", "This result holds no record of them.")]
+    by_series = series.forecast_rows(ledger.source)
+    errors = [
+        {"series": name, "mean_truth": rows["truth"].mean()}
+        | {
+            f"mean_absolute_error_of_{key}": (rows[key] - rows["truth"]).abs().mean()
+            for key in ("first_forecast", "last_forecast")
+        }
+        for name, rows in by_series.items()
+    ]
+    return panel(
+        "Forecasts",
+        "The first forecast is from when a step entered a planning window. The last is what the "
+        "executed plan assumed.",
+        partial(series.forecast, ledger.timeline, by_series),
+        [(name,) for name in by_series],
+        tables=[Table("Errors, in each series' own unit", pd.DataFrame(errors), folded=True)],
+        zoomed=True,
+        **_over_time(ledger, "Series"),
+    )
+
+
+def _fleets(ledger: Ledger) -> list[Panel]:
+    totals = ledger.source.summary.get("fleets", {})
+    return panel(
+        "Fleets",
+        "At each hub that the fleet visits. Below zero, vehicles feed the hub.",
+        partial(series.fleet, ledger),
+        [(name,) for name in series.fleet_names(ledger)],
+        tables=[Table(name, pd.DataFrame([figures])) for name, figures in totals.items()],
+        zoomed=True,
+        **_over_time(ledger, "Fleet"),
+    )
+
+
+def _negotiation(source: Source) -> list[Panel]:
+    if not len(source.tables.get("residuals", ())):
+        return []
+    taken = negotiation.rounds_by_window(source)
+    longest = (-taken.to_numpy()).argsort(kind="stable")[:_WINDOWS_OFFERED].tolist()
+    windows = {
+        f"{negotiation.window_label(source, taken.index[n])}, {taken.iloc[n]} rounds": n
+        for n in longest
+    }
+    offered = "Windows" if len(windows) == len(taken) else f"The {len(windows)} longest windows"
+    mean = source.summary["coordination"]["mean_rounds"]
+    return [
+        *panel(
+            "ADMM convergence",
+            f"{offered}, by their number of rounds. A residual of zero leaves a gap.",
+            lambda label: negotiation.convergence(source, windows[label]),
+            [(label,) for label in windows],
+            selectors=["Window"],
+        ),
+        *panel("ADMM rounds", f"{mean:.1f} on average.", partial(negotiation.rounds, source)),
+    ]
+
+
+def _by_hub(source: Source, keys: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame(list(source.hubs().values()), index=pd.Index(source.hubs(), name="hub"))
+    return table[[key for key in keys if key in table]].reset_index()
+
+
+def _settlement(source: Source) -> list[Panel]:
+    if not any("final_cost" in hub for hub in source.hubs().values()):
+        return []
+    told = ["A hub's own bills, and its cost once the hubs have paid each other."]
+    settled = source.summary.get("settlement", {})
+    for group in settled.get("groups", ()):
+        verdict = "is in the core: no coalition would do better alone"
+        if group["in_core"] is None:
+            verdict = f"holds against the {group['coalitions_checked']} coalitions that were run"
+        elif not group["in_core"]:
+            gain = amount(group["leaving_gain"], source.currency)
+            leavers = listed(group["leaving_coalition"])
+            verdict = f"is not in the core: {leavers} would gain {gain} by leaving"
+        told.append(f"The {settled['allocation']} split among {listed(group['hubs'])} {verdict}.")
+    tables = [
+        Table("By hub", _by_hub(source, _SETTLED), folded=len(source.hubs()) > 12),
+        *tables_of(source.tables, folded=True, payments="Who pays whom", coalitions="Coalitions"),
+    ]
+    return panel("Settlement", " ".join(told), partial(money.settlement, source), tables=tables)
+
+
+def _costs(source: Source) -> list[Panel]:
+    table = Table("By hub", _by_hub(source, _HUB_FIGURES), folded=len(source.hubs()) > 12)
+    caption = "As executed, before any payments between hubs. Revenue is negative."
+    return panel("Costs", caption, partial(money.costs, source), tables=[table])

@@ -1,0 +1,88 @@
+"""A result as the figures see it: its summary, its tables and its scenario as plain data."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from cosim.report.style import carrier_colours
+from cosim.results.result import Saved
+from cosim.results.stored_tables import damaged
+from scenarios.problems import InputError, Problem, suggest
+
+SCENARIO_FILE = "resolved-scenario.yaml"
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class NotApplicable(InputError):
+    """The result has nothing for this figure to show."""
+
+    def __init__(self, cause: str, fix: str = "") -> None:
+        super().__init__(Problem(cause, fix))
+
+
+class Source:
+    def __init__(self, saved: Saved) -> None:
+        self.saved, self.summary, self.tables = saved, saved.summary, saved.tables
+        self.currency: str = self.summary.get("currency", "")
+        self.study: str | None = self.summary.get("study")
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        """Never validated, so that a plug-in's devices need no plug-in."""
+        try:
+            content = yaml.load(self.saved.files.get(SCENARIO_FILE, b""), _LOADER)
+        except yaml.YAMLError as error:
+            raise damaged(Path(SCENARIO_FILE), error) from None
+        return content if isinstance(content, dict) else {}
+
+    def entries(self, *path: str) -> dict[str, Any]:
+        """The scenario's keys under a path. Empty if there are none."""
+        found: Any = self.scenario
+        for key in path:
+            found = found.get(key) if isinstance(found, dict) else None
+        return found if isinstance(found, dict) else {}
+
+    @cached_property
+    def time(self) -> dict[str, Any]:
+        """Has `timezone` and `step`."""
+        return {"timezone": "UTC", **self.entries("time"), **self.summary.get("time", {})}
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        """By carrier."""
+        columns = (table["carrier"] for table in self.tables.values() if "carrier" in table)
+        names = {str(name) for column in columns for name in column.dropna().unique()}
+        return carrier_colours(names - {"", "(all)"})
+
+    @property
+    def junctions(self) -> list[str]:
+        return list(self.scenario.get("junctions") or ())
+
+    def table(self, name: str, fix: str, study: str | None = None) -> pd.DataFrame:
+        """`fix` says how to get a result that has it."""
+        if study is not None and self.study != study:
+            held = f"a {self.study} study" if self.study else "a run"
+            raise NotApplicable(f"this figure is for a {study} study, and this is {held}", fix)
+        if name not in self.tables or self.tables[name].empty:
+            raise NotApplicable(f"this result has no rows of '{name}'", fix)
+        return self.tables[name]
+
+    def hubs(self) -> dict[str, dict[str, Any]]:
+        """A run's figures by hub."""
+        if self.study:
+            raise NotApplicable(f"this figure is for a run, and this is a {self.study} study")
+        return dict(self.summary["hubs"])
+
+
+def chosen(noun: str, name: str | None, choices: Iterable[str]) -> str:
+    """`name` if it is one of the choices, and the first of them for None."""
+    known = list(choices)
+    if name is None and known:
+        return known[0]
+    if name is None or name not in known:
+        raise InputError(Problem(f"there is no {noun} '{name}' here", suggest(str(name), known)))
+    return name

@@ -1,0 +1,99 @@
+"""Strategies, controllers and forecasts side by side."""
+
+from functools import partial
+
+import pandas as pd
+
+from cosim.report.charts import Chart, bars
+from cosim.report.content import Page, Table, Tile, panel
+from cosim.report.run_answer import winners_and_losers
+from cosim.report.source import NotApplicable, Source, chosen
+from cosim.report.words import counted, heading, money, number, percent
+
+_CHOICES = ["strategy", "controller", "forecast"]
+_GAIN = "gain:"
+_SHARES = {"efficiency": "share_of_central's_saving_percent", "gap": "gap_percent"}
+
+
+def _runs(source: Source) -> pd.DataFrame:
+    """By a name made of the choices in which they differ."""
+    table = source.table("comparison", "Run cosim compare.", "comparison")
+    differing = [key for key in _CHOICES if table[key].nunique() > 1] or _CHOICES[:1]
+    return table.set_index(table[differing].agg(", ".join, axis=1))
+
+
+def _cooperative(source: Source) -> pd.DataFrame:
+    """The cheapest first."""
+    runs = _runs(source)
+    return runs[runs["strategy"] != "independent"].sort_values("cost", kind="stable")
+
+
+def _gains(source: Source, run: str) -> dict[str, float]:
+    row = _runs(source).loc[[run]].to_dict("records")[0]
+    gains = {str(k).removeprefix(_GAIN): v for k, v in row.items() if str(k).startswith(_GAIN)}
+    return {hub: gain for hub, gain in gains.items() if hub not in source.junctions}
+
+
+def comparison(source: Source, figure: str) -> Chart:
+    runs = _runs(source)
+    title = heading(chosen("figure", figure, runs.select_dtypes("number").columns), source.currency)
+    return bars(f"{title} of each run", list(runs.index), {figure: runs[figure]}, title)
+
+
+def gains(source: Source, run: str | None) -> Chart:
+    if (cooperative := _cooperative(source)).empty:
+        raise NotApplicable("the hubs acted alone in every run", "Compare with --strategy central.")
+    gained = _gains(source, run := chosen("cooperative run", run, cooperative.index))
+    measure = f"Gain against acting alone ({source.currency})"
+    return bars(f"Who gained under {run}", list(gained), {"gain": list(gained.values())}, measure)
+
+
+def page(source: Source) -> Page:
+    runs, currency, cooperative = _runs(source), source.currency, _cooperative(source)
+    best = str(runs["cost"].idxmin())
+    least = money(runs["cost"].min(), currency)
+    answer, remark = f"The cheapest run is {best}, at {least}.", ""
+    tiles = [Tile("Lowest cost", least, best)]
+    if len(cooperative) and len(gained := _gains(source, run := cooperative.index[0])) > 1:
+        saving, cost = cooperative["saving"].iloc[0], cooperative["cost"].iloc[0]
+        verb, size = "saved" if saving > -0.005 else "lost", money(abs(saving), currency)
+        share = f", or {percent(abs(saving) / (cost + saving))}" if cost + saving > 0.005 else ""
+        answer += f" Cooperation {verb} {size}{share}{'' if run == best else f', under {run}'}."
+        remark = winners_and_losers(gained, currency)
+        if cooperative["strategy"].iloc[0] in ("central", "admm"):
+            remark += " This strategy makes no payments; bargaining splits the saving."
+        tiles += [
+            Tile("Cost acting alone", money(cost + saving, currency)),
+            Tile(f"{verb.title()} by cooperation", size, run),
+        ]
+    if (optimum := source.summary.get("optimum")) is not None:
+        tiles.append(Tile("With perfect foresight", money(optimum, currency), "one central plan"))
+    troubles = [
+        f"Under {name}, {number(kwh)} kWh went unserved."
+        for name, kwh in runs["unserved_kwh"].items()
+        if kwh > 1e-6
+    ]
+    figures = runs.drop(columns=[*_CHOICES, *(key for key in runs if str(key).startswith(_GAIN))])
+    plotted = {heading(key, currency): key for key in figures.columns if key not in _SHARES}
+    figures[list(_SHARES)] *= 100
+    table = figures.rename(columns=_SHARES).dropna(axis=1, how="all").reset_index(names="run")
+    panels = [
+        *panel(
+            "Runs",
+            "The saving is against independent hubs with the same controller and forecast. The gap "
+            "is to one central plan with perfect foresight.",
+            lambda label: comparison(source, plotted[label]),
+            [(label,) for label in plotted],
+            selectors=["Figure"],
+            tables=[Table("All figures", table)],
+        ),
+        *panel(
+            "Who gained",
+            "Each hub's cost alone, less its cost in this run after any payments.",
+            partial(gains, source),
+            [(name,) for name in cooperative.index],
+            selectors=["Run"],
+        ),
+    ]
+    subject = f"A comparison of {counted(len(runs), 'run')} on the same truth and seed"
+    return Page(subject, answer, remark, tiles=tiles, panels=panels, troubles=troubles)

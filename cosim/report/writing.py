@@ -1,0 +1,128 @@
+"""From a result, or its folder, to `report.html`."""
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from cosim.checkpoints.store import Checkpoint
+from cosim.report.content import Page
+from cosim.report.markup import SIGNATURE, document
+from cosim.report.run_page import run_page
+from cosim.report.source import Source
+from cosim.report.studies import (
+    comparison,
+    pareto,
+    reliability,
+    risk,
+    sizing,
+    sweep,
+    tables,
+    tuning,
+)
+from cosim.results.folder import MANIFEST, SUMMARY, note_derived, read_json, read_manifest
+from cosim.results.result import PartialResultWarning, Saved, Study, read_result, read_study
+from cosim.results.stored_tables import damaged
+from cosim.results.verdict import Verdict
+from scenarios.problems import InputError, Problem
+
+REPORT = "report.html"
+_VERDICT_TABLES = ("violations", "extremes", "withdrawals")
+PAGES: dict[str | None, Callable[[Source], Page]] = {
+    None: run_page,
+    "comparison": comparison.page,
+    "fuel_cell": tuning.fuel_cell_page,
+    "pareto": pareto.page,
+    "reliability": reliability.page,
+    "risk": risk.page,
+    "sizing": sizing.page,
+    "sweep": sweep.page,
+    "tuning": tuning.page,
+    tables.VERIFICATION: tables.verification_page,
+}
+
+
+def write_report(result: Saved | Verdict | str | Path, path: str | Path | None = None) -> Path:
+    """Write one HTML page that works offline, for a run, a study or a verdict, or for its folder.
+
+    By default it is `report.html`, in that folder or else in the current one. An earlier report is
+    replaced, and any other file is not. Gives the page's path.
+    """
+    folder = Path(result).expanduser() if isinstance(result, str | Path) else Path()
+    target = folder / REPORT if path is None else Path(path).expanduser()
+    if isinstance(result, str | Path):
+        text = _of_folder(folder)
+    else:
+        text = _text(_of_verdict(result) if isinstance(result, Verdict) else result)
+    _check_free(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Written aside first, so that a full disk leaves an earlier report whole.
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as aside:
+        (draft := Path(aside, REPORT)).write_bytes(text.encode(errors="replace"))
+        if target.name == REPORT and _holds_result(target.parent):
+            target.unlink(missing_ok=True)  # ours, but perhaps older than the result
+            note_derived(target.parent, REPORT)
+        draft.replace(target)
+    return target
+
+
+def _holds_result(folder: Path) -> bool:
+    try:
+        return Checkpoint(folder).exists() or MANIFEST in read_manifest(folder)[0]
+    except InputError:
+        return False
+
+
+def _text(saved: Saved) -> str:
+    source = Source(saved)
+    return document(source, PAGES.get(source.study, tables.page)(source))
+
+
+def _of_folder(folder: Path) -> str:
+    if not folder.is_dir():
+        cause = "this is a file, not a folder" if folder.exists() else "there is no such folder"
+        raise InputError(Problem(cause, "Name a folder that --out wrote.", str(folder)))
+    try:
+        with warnings.catch_warnings(action="ignore", category=PartialResultWarning):
+            return _text(_read(folder))  # whose page says at its top if it is partial
+    except KeyError as error:
+        raise damaged(folder, f"the result lacks {error}") from error
+
+
+def _read(folder: Path) -> Saved:
+    if (folder / SUMMARY).exists():
+        return (read_study if "study" in read_json(folder / SUMMARY) else read_result)(folder)
+    if (folder / f"{_VERDICT_TABLES[0]}.csv").exists():
+        violations, extremes, withdrawals = (_csv(folder / f"{n}.csv") for n in _VERDICT_TABLES)
+        return _of_verdict(Verdict(violations, extremes, withdrawals, {}, []))
+    return read_result(folder)  # an interrupted run, or else the error that says what is missing
+
+
+def _csv(path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""])
+        return table.assign(time=pd.to_datetime(table["time"], utc=True))
+    except (OSError, ValueError) as error:
+        raise damaged(path, error) from None
+
+
+def _of_verdict(verdict: Verdict) -> Study:
+    summary = {"study": tables.VERIFICATION, "name": "verify", "warnings": verdict.warnings}
+    found = {name: getattr(verdict, name) for name in _VERDICT_TABLES}
+    found["assumptions"] = pd.DataFrame(verdict.assumptions.items(), columns=["network", "assumed"])
+    return Study(summary, found, {}, {})
+
+
+def _check_free(target: Path) -> None:
+    fix = "Name another file with --out (in Python, path=...)."
+    if target.is_dir():
+        raise InputError(Problem("this is a folder, not a file", fix, str(target)))
+    if blocker := next((each for each in target.parents if each.is_file()), None):
+        raise InputError(Problem("this is a file, not a folder", fix, str(blocker)))
+    if target.exists():
+        with target.open("rb") as file:
+            if file.read(len(SIGNATURE)) != SIGNATURE.encode():
+                cause = "this file is in the way, and it is no report of hub-cosim"
+                raise InputError(Problem(cause, fix, str(target)))

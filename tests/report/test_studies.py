@@ -1,0 +1,86 @@
+"""Each study's figures and answer."""
+
+import inspect
+from contextlib import suppress
+
+import pytest
+from pytest import approx
+
+import cosim
+
+from .cases import page_text, run, traces
+from .studies import STUDIES, study
+
+
+def test_a_comparison(tmp_path):
+    plot = study("comparison").plot
+    (costs,), (gains,) = plot.comparison().data, plot.gains().data
+    assert dict(zip(costs.y, costs.x, strict=True)) == approx({"independent": 26, "central": 12.5})
+    assert dict(zip(gains.y, gains.x, strict=True)) == approx({"farm": 0, "homes": 13.5})
+    text = page_text(study("comparison"), tmp_path)
+    assert "central, at 12.50 EUR. Cooperation saved 13.50 EUR, or 51.9 %." in text
+
+
+def test_a_pareto_front(tmp_path):
+    plot = study("pareto").plot
+    front, chosen = plot.front().data
+    assert (list(front.x), list(front.y)) == (approx([1, 2, 3]), approx([10, 5, 0]))
+    assert (*chosen.x, *chosen.y) == approx((2, 5))
+    assert traces(plot.dispatch("site"), "green")[0].y[0] == approx(5)
+    assert "comes to 2.00 EUR and 5 kg" in page_text(study("pareto"), tmp_path)
+
+
+def test_reliability(tmp_path):
+    assert study("outages").plot.eens().data[0].x[0] == approx(0.8)
+    assert "leave 0.8 kWh unserved" in page_text(study("outages"), tmp_path)
+    assert list(study("diversity").plot.diversity().data[0].y) == approx([1, 2], abs=0.01)
+    # While the grid is out, the town lacks 6 kWh, and would lack 4 more without its link.
+    plot = study("monte_carlo").plot
+    lost, avoided = plot.monte_carlo().data[0].x[0], plot.link_worth().data[0].x[0]
+    assert lost > 0
+    assert avoided == approx(lost * 4 / 6)
+
+
+def test_a_risk_frontier():
+    result = study("risk")
+    (plans,) = result.plot.frontier().data
+    assert list(plans.x) == list(result.table["expected_cost"])
+    assert list(plans.y) == list(result.table["cvar"])
+    assert list(plans.text) == ["β = 0, 1"] * 2  # there is nothing to hedge with
+    assert len(result.plot.outcomes("unseen").data[0].x) == 3 * 3
+
+
+def test_sizes(tmp_path):
+    (sizes,) = study("sizing").plot.sizes().data
+    assert (*sizes.y, *sizes.x) == ("pv = 10", approx(1000))
+    assert "costs 1,000.00 EUR a year" in page_text(study("sizing"), tmp_path)
+
+
+def test_tuning():
+    """The load takes 20 kWh, at the price that is tuned."""
+    plot = study("tuning").plot
+    tried, best = plot.candidates().data
+    assert tried.y == approx(20 * tried.x)
+    assert plot.search().data[1].y[-1] == best.y[0] == min(tried.y)
+    assert list(traces(plot.seeds(), "unseen seeds")[0].y) == approx([2 - best.y[0]] * 2)
+
+
+def test_a_sweep(tmp_path):
+    low, high = study("sweep").plot.sweep().data
+    assert (low.name, list(low.x)) == ("hubs.site.devices.load.power_kw = 10", [0.1, 0.3])
+    assert (list(low.y), list(high.y)) == (approx([2, 6]), approx([4, 12]))
+    assert "The lowest mean cost is 2.00 EUR." in page_text(study("sweep"), tmp_path)
+
+
+@pytest.mark.parametrize("name", [*STUDIES, "admm"])
+def test_every_figure_is_valid_with_titled_axes_or_refused(name):
+    plot = (study(name) if name in STUDIES else run(name)).plot
+    figures = []
+    for method, draw in inspect.getmembers(type(plot), inspect.isfunction):
+        if not method.startswith("_"):
+            with suppress(cosim.InputError):
+                figures.append(draw(plot))
+    assert figures
+    for figure in (each for each in figures if each.data[0].type != "sankey"):
+        for axis in (figure.layout.xaxis, figure.layout.yaxis):
+            assert axis.title.text or axis.type == "category" or axis.visible is False
