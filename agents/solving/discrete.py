@@ -33,6 +33,8 @@ _SEARCHES_BEFORE_ALL_PAIRS = 4
 
 
 class Session(Protocol):
+    def forget(self) -> None: ...
+
     def move_on(self, steps: int) -> None: ...
 
     def solve(self, numbers: Numbers) -> Solution | None: ...
@@ -103,7 +105,8 @@ class DiscreteSolver:
         feasible solution to improve on.
         """
         if self._era != self._solving.era:
-            self._session, self._era = self._solving.session(self._structure), self._solving.era
+            self._session.forget()
+            self._era = self._solving.era
         if moved := (first_step - self._first_step) % self._steps:
             self._session.move_on(moved)
         self._first_step = first_step

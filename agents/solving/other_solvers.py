@@ -35,6 +35,9 @@ class PyomoSession:
         self._name = solver_name
         self._option_names = check_solver(solver_name)
 
+    def forget(self) -> None:
+        """Nothing is kept between solves."""
+
     def move_on(self, steps: int) -> None:
         """Nothing is kept between windows, so nothing has to move."""
 

@@ -27,29 +27,45 @@ class Ring:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._turns: dict[int, _Turn] = {}
-        self.columns = np.arange(structure.columns)
-        """Each column's place in the solver."""
-        self.rows = np.arange(structure.rows)
+        steps = structure.column_steps
+        variables = np.cumsum(steps <= 0)
+        across = structure.row_steps[structure.entry_rows] != steps[structure.entry_columns]
+        linking = np.isin(variables, variables[structure.entry_columns[across]]) & (steps >= 0)
+        is_slack = np.zeros(structure.columns, dtype=bool)
+        for columns in structure.slacks.values():
+            is_slack[columns] = True
+        is_slack &= ~np.isin(variables, variables[~is_slack]) & ~is_slack.all()
+        self.slacks = is_slack.nonzero()[0]
+        """Their places are the last, so the solver's copy can end before them."""
+        # To add or remove an entry, HiGHS shifts all later columns. So those that a turn gives new
+        # entries come late.
+        self._first_places = np.argsort(np.where(is_slack, 2, linking), kind="stable").argsort()
+        self.rewind()
 
-    def places(self, entries: Indices) -> tuple[list[int], list[int]]:
+    def rewind(self) -> None:
+        self.columns: Indices = self._first_places
+        """Each column's place in the solver."""
+        self.rows: Indices = np.arange(self._structure.rows)
+
+    def places(self, entries: Indices) -> tuple[Indices, Indices]:
         """The rows and columns that some entries have in the solver."""
         rows, columns = self._structure.entry_rows[entries], self._structure.entry_columns[entries]
-        return self.rows[rows].tolist(), self.columns[columns].tolist()
+        return self.rows[rows], self.columns[columns]
 
-    def turn(self, steps: int, held: Numbers) -> tuple[Numbers, tuple[list[int], list[int]]]:
+    def turn(self, steps: int, held: Numbers) -> tuple[Numbers, tuple[Indices, Indices]]:
         """What the solver holds, in the new numbering, and the places of entries to remove."""
         if steps not in self._turns:
             self._turns[steps] = self._work_out(steps)
         columns, rows, entries, gone = self._turns[steps]
-        stale = self.places(gone)
-        self.columns, self.rows = self.columns[columns], self.rows[rows]
+        stale = self.places(gone[held.entries[gone] != 0])
+        self.columns, self.rows = self.columns.take(columns), self.rows.take(rows)
         renumbered = Numbers(
-            held.cost[columns],
-            held.lower[columns],
-            held.upper[columns],
-            held.row_lower[rows],
-            held.row_upper[rows],
-            np.append(held.entries, 0.0)[entries],
+            held.cost.take(columns),
+            held.lower.take(columns),
+            held.upper.take(columns),
+            held.row_lower.take(rows),
+            held.row_upper.take(rows),
+            np.append(held.entries, 0.0).take(entries),
         )
         return renumbered, stale
 
