@@ -1,7 +1,6 @@
 """One planning window of a linear scenario, built and solved with oemof.solph.
 
-The yardstick for the benchmark, in cost and in speed. It reads the scenario and its series itself
-and shares no code with hub-cosim. A key that it does not model is refused, never ignored.
+A yardstick for the benchmark, in cost and in speed. It shares no code with hub-cosim.
 
 It differs from hub-cosim in two ways. Demand must be met and final levels reached, so a shortage
 is an error. Nothing forbids running a store, connection or link both ways at once, so where prices
@@ -18,49 +17,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
+from case import Case, Keys, UnsupportedScenarioError, read_case
 from oemof import solph
 from oemof.solph.components import Converter, GenericStorage, Sink, Source
-
-Keys = dict[str, Any]
-
-DEVICE_KEYS = {
-    "demand": "carrier power_kw",
-    "renewable": "carrier available_kw",
-    "converter": "input outputs max_input_kw",
-    "dump": "carrier max_kw cost_per_kwh",
-    "storage": "carrier capacity_kwh max_charge_kw max_discharge_kw charge_efficiency "
-    "discharge_efficiency loss_per_hour initial_kwh final_kwh min_kwh throughput_cost",
-}
-UPSTREAM_KEYS = "carrier buy_price sell_price emissions_kg_per_kwh max_import_kw max_export_kw"
-
-
-class UnsupportedScenarioError(NotImplementedError):
-    """The scenario uses something that this adapter does not model."""
-
-
-@dataclass(frozen=True)
-class Case:
-    """A scenario's keys and its series tables, read once for all windows."""
-
-    keys: Keys
-    tables: dict[str, pd.DataFrame]
-
-    @property
-    def timezone(self) -> str:
-        return self.keys["time"].get("timezone", "UTC")
-
-    @property
-    def start(self) -> pd.Timestamp:
-        return pd.Timestamp(self.keys["time"]["start"], tz=self.timezone)
-
-    @property
-    def step(self) -> pd.Timedelta:
-        return duration(self.keys["time"]["step"])
-
-    @property
-    def horizon(self) -> pd.Timedelta:
-        return duration(self.keys.get("control", {}).get("horizon", "24h"))
 
 
 @dataclass(frozen=True)
@@ -81,56 +40,14 @@ class Plan:
         )
 
 
-def duration(text: str) -> pd.Timedelta:
-    return pd.Timedelta(text.replace("d", "D"))
-
-
-def read_case(path: Path) -> Case:
-    keys = yaml.safe_load(path.read_text(encoding="utf-8"))
-    _refuse_unsupported(keys)
-    tables = {}
-    for name, file in keys.get("series", {}).items():
-        table = pd.read_csv(path.parent / file, index_col=0)
-        table.index = pd.to_datetime(table.index, utc=True)
-        tables[name] = table
-    return Case(keys, tables)
-
-
 def solve_window(case: Case, start: pd.Timestamp) -> Plan:
     """Build, solve and read the window from `start`, with every store at its initial level."""
+    case.refuse_commitment()
     window = _Window(case, start)
     model = solph.Model(window.energy_system())
     results = model.solve(solver="highs")  # raises unless optimal
     levels_kwh = results.get("storage_content")
     return Plan(float(results["objective"]), results["flow"], levels_kwh, window.opposed)
-
-
-def _refuse_unsupported(keys: Keys) -> None:
-    def allow(where: str, part: Keys | None, known: str) -> None:
-        if unknown := sorted(set(part or {}) - set(known.split())):
-            raise UnsupportedScenarioError(f"{where}: {', '.join(unknown)} is not modelled")
-
-    sections = "format name currency time series control coordination upstream hubs links"
-    allow("scenario", keys, sections)
-    if not all(isinstance(file, str) for file in keys.get("series", {}).values()):
-        raise UnsupportedScenarioError("series: reader options are not modelled")
-    if keys.get("coordination", {}).get("strategy", "central") != "central":
-        raise UnsupportedScenarioError("coordination.strategy: only central is modelled")
-    if keys.get("control", {}).get("forecast", {"method": "perfect"}) != {"method": "perfect"}:
-        raise UnsupportedScenarioError("control.forecast: only perfect is modelled")
-    for name, network in keys.get("upstream", {}).items():
-        allow(f"upstream.{name}", network, UPSTREAM_KEYS)
-    for name, link in keys.get("links", {}).items():
-        allow(f"links.{name}", link, "between carrier capacity_kw efficiency fee_per_kwh")
-    for hub, parts in keys["hubs"].items():
-        allow(f"hubs.{hub}", parts, "connections devices")
-        for name, connection in parts.get("connections", {}).items():
-            where = f"hubs.{hub}.connections.{name}"
-            allow(where, connection, "max_import_kw max_export_kw efficiency")
-        for name, device in parts.get("devices", {}).items():
-            where = f"hubs.{hub}.devices.{name}"
-            allow(where, {device["type"]: None}, " ".join(DEVICE_KEYS))
-            allow(where, device, f"type {DEVICE_KEYS[device['type']]}")
 
 
 class _Window:
@@ -140,7 +57,7 @@ class _Window:
         self.case = case
         self.steps = case.horizon // case.step
         self.edges = pd.date_range(start.tz_convert("UTC"), periods=self.steps + 1, freq=case.step)
-        self.tables = {name: table.reindex(self.edges[:-1]) for name, table in case.tables.items()}
+        self.value = case.reader(self.edges[:-1])
         self.buses: dict[str, solph.Bus] = {}
         self.opposed: list[tuple[solph.Flow, solph.Flow]] = []
 
@@ -164,21 +81,6 @@ class _Window:
         if label not in self.buses:
             self.buses[label] = solph.Bus(label=label)
         return self.buses[label]
-
-    def value(self, given: Any) -> Any:
-        """A number, or an array with one value per step."""
-        if isinstance(given, int | float):
-            return given
-        if not isinstance(given, dict) or "series" not in given:
-            raise UnsupportedScenarioError(f"only numbers and series are modelled, not {given}")
-        table, _, column = given["series"].partition(".")
-        values = self.tables[table][column].to_numpy()
-        index = self.case.tables[table].index
-        if np.isnan(values).any() or index[1] - index[0] != self.case.step:
-            raise UnsupportedScenarioError(
-                f"{given['series']} needs exactly one value per step from {self.edges[0]}"
-            )
-        return values * given.get("scale", 1) + given.get("offset", 0)
 
     def flow(self, limit_kw: Any = None, cost_per_kwh: Any = 0, factor: Any = 1) -> solph.Flow:
         """A flow that is `factor` times the one to which the limit and the cost apply."""
