@@ -11,6 +11,7 @@ from scenarios.sessions import read_all_sessions
 from scenarios.sources import Series, Sources
 from scenarios.tables import Table
 from scenarios.timegrid import Floats
+from scenarios.unit_slips import unlikely_prices
 from scenarios.values import FileValue, SeriesValue, Varying, varying_values
 
 _ABOVE_ZERO = 1e-3  # keeps a forecast of an efficiency, which is divided by, off zero
@@ -34,6 +35,7 @@ class Inputs:
         values = list(varying_values(scenario))
         names = [self._enter_series(by_name, path, value) for path, value in values]
         self._warn_of_own_files(values)
+        self.warnings += map(str, unlikely_prices(scenario, sources))
         self.series = list(by_name.values())
         position = {name: index for index, name in enumerate(by_name)}
         self.signal_rows = {id(value): index for index, (_, value) in enumerate(values)}

@@ -111,8 +111,7 @@ class _Reader:
     def _reach(self, depth: int, event: Any) -> None:
         self._deepest = max(self._deepest, depth)
         if depth > DEEPEST:
-            cause = f"this is nested more deeply than the limit of {DEEPEST} levels"
-            raise TooLarge(Problem(cause, "Check the brackets.", self._file, _line(event)))
+            raise TooLarge(_too_deep(self._file, _line(event)))
 
     def _mapping(self, path: KeyPath) -> Keys:
         own, bases = Keys(), []
@@ -153,6 +152,11 @@ def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
 
+def _too_deep(file: str, line: int) -> Problem:
+    cause = f"this is nested more deeply than the limit of {DEEPEST} levels"
+    return Problem(cause, "Check the brackets.", file, line)
+
+
 def _plain_scalar(text: str) -> Any:
     if found := _NUMBER.fullmatch(text):
         return int(text) if found["whole"] else float(text)
@@ -165,6 +169,8 @@ def _syntax_problem(error: yaml.YAMLError, text: str, file: str) -> Problem:
         return Problem(cause, "Save the file as plain UTF-8 text.", file)
     lines = text.split("\n")
     index = min(error.problem_mark.line, len(lines) - 1)
+    if "nesting depth" in f"{error.problem}":  # the parser looks ahead, and has its own limit
+        return _too_deep(file, index + 1)
     written = lines[index]
     context = error.context or ""
     if "\t" in written[: len(written) - len(written.lstrip())]:

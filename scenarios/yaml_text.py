@@ -10,6 +10,7 @@ _QUOTED_PATH = re.compile(
 # What programs write for a backslash, a slash or a letter outside ASCII.
 _MEANT_ESCAPES = re.compile(r"\\(?:[\\/_]|x[89A-F][0-9A-F]|u[0-9a-fA-F]{4}|U[0-9A-F]{8})")
 _TAB_IN_INDENT = re.compile(r"^(?=[ -]*\t)[ \t]*(?:-[ \t]+)*", re.MULTILINE)
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _TAB_WIDTHS = (2, 4, 8)
 
 
@@ -17,6 +18,8 @@ def readings(text: str) -> list[str]:
     """The text as valid YAML; once for each usual width of a tab, if tabs indent it."""
     if "\xa0" in text:
         text = _NO_BREAK_SPACES.sub(lambda found: " " * len(found[0]), text)
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     if "\\" in text:
         text = _QUOTED_PATH.sub(_with_backslashes_kept, text)
     if "\t" not in text:

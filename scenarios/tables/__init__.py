@@ -14,6 +14,7 @@ from scenarios.tables.frames import as_parquet
 from scenarios.tables.issued import Issue, IssuedTable
 from scenarios.tables.limits import MOST_BYTES
 from scenarios.tables.options import ReadOptions
+from scenarios.tables.publishers import with_conventions
 from scenarios.tables.table import Table
 from scenarios.tables.values import rows_where
 
@@ -33,6 +34,7 @@ def read_table(content: bytes, file: str, options: ReadOptions, default_timezone
     """A series file. `file` is its name in messages; the content tells its format."""
     findings = Findings(file)
     body = rows_where(read_body(content, options, findings), options.where, findings)
+    body, options = with_conventions(body, options, findings)
     return Table(body, options, default_timezone, findings)
 
 

@@ -22,21 +22,31 @@ _FIELDS = {
     "ghi": (13, "W/m2", 9999),
     "dni": (14, "W/m2", 9999),
     "dhi": (15, "W/m2", 9999),
+    "global_hor_illum": (16, "lx", 999900),
+    "direct_normal_illum": (17, "lx", 999900),
+    "diffuse_horizontal_illum": (18, "lx", 999900),
+    "zenith_luminance": (19, "cd/m2", 9999),
     "wind_direction": (20, "°", 999),
     "wind_speed": (21, "m/s", 999),
     "total_sky_cover": (22, "tenths", 99),
     "opaque_sky_cover": (23, "tenths", 99),
+    "visibility": (24, "km", 9999),
+    "ceiling_height": (25, "m", 99999),
+    "precipitable_water": (28, "mm", 999),
+    "aerosol_optical_depth": (29, None, 0.999),
     "snow_depth": (30, "cm", 999),
+    "days_since_last_snowfall": (31, None, 99),
     "albedo": (32, None, 999),
     "liquid_precipitation_depth": (33, "mm", 999),
+    "liquid_precipitation_quantity": (34, "h", 99),
 }
 
 
 def is_epw(sheet: Sheet) -> bool:
     return (
         len(sheet) > _HEADER_ROWS
-        and sheet.row(0)[:1] == ["LOCATION"]
-        and sheet.row(_HEADER_ROWS - 1)[:1] == ["DATA PERIODS"]
+        and "".join(sheet.row(0)[:1]).upper() == "LOCATION"
+        and "".join(sheet.row(_HEADER_ROWS - 1)[:1]).upper() == "DATA PERIODS"
     )
 
 

@@ -13,6 +13,7 @@ from scenarios.tables.frames import read_parquet
 from scenarios.tables.layout import find_body
 from scenarios.tables.limits import check_size
 from scenarios.tables.options import ReadOptions
+from scenarios.tables.publishers import one_open_meteo_table
 from scenarios.tables.sheet import Body, Sheet
 from scenarios.tables.webpage import is_markup, read_html_table
 from scenarios.tables.workbook import read_sheets
@@ -43,6 +44,7 @@ def read_body(content: bytes, options: ReadOptions, findings: Findings) -> Body:
     findings.note(f"encoding: {encoding}")
     if is_markup(text):
         return find_body(read_html_table(text, findings), findings)
+    text = one_open_meteo_table(text, options.sheet, findings)
     sheet, separator = split_text(text, options.separator, findings)
     if is_epw(sheet):
         return read_epw(sheet, findings)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from scenarios.tables.units import UNIT, is_unit, unit_in
 from scenarios.tables.words import names_a_time, tidy
@@ -30,12 +30,12 @@ def read_header(above: list[list[str]], data_places: list[int]) -> Header:
         units = rows.pop()
     names = rows.pop()
     names[0] = _COMMENT_MARK.sub("", names[0])
-    if _repeats(names) and not _repeats(joined := _join(names, units)):
+    if _has_merged_cells(names, units, data_places[0]):
+        names = _join(_spread(names), units)
+    elif _repeats(names) and not _repeats(joined := _join(names, units)):
         names = joined
     elif rows and any(rows[-1][1:]) and (_repeats(names) or not names[data_places[0]]):
-        # A merged cell holds its text in the first of the columns that it spans.
-        groups: Iterator[str] = accumulate(rows.pop(), lambda left, cell: cell or left)
-        names = _join(list(groups), names)
+        names = _join(_spread(rows.pop()), names)
     names = [name or unit for name, unit in zip(names, units, strict=True)]
     return Header(names, units, len(above[-3:]) - len(rows))
 
@@ -57,6 +57,18 @@ def _is_second_row(row: list[str], upper: list[str], first: int) -> bool:
     if 2 * sum(map(is_unit, values)) >= len(values):
         return True
     return not row[first] and names_a_time(upper[first]) and all(upper[first : len(values) + 1])
+
+
+def _has_merged_cells(upper: list[str], lower: list[str], first: int) -> bool:
+    """Whether a name spans several columns, each with a name of its own below it."""
+    pairs = pairwise(list(zip(upper, lower, strict=True))[first + 1 :])
+    return any(all(left) and not name and below for left, (name, below) in pairs)
+
+
+def _spread(row: list[str]) -> list[str]:
+    """A merged cell holds its text in the first of the columns that it spans."""
+    groups: Iterator[str] = accumulate(row, lambda left, cell: cell or left)
+    return list(groups)
 
 
 def _repeats(names: list[str]) -> bool:

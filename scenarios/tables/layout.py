@@ -20,7 +20,7 @@ _CELLS_SAMPLED = 40
 _MOST_ROWS_AROUND = 2000
 _LONGEST_REMARK = 1000
 _COMMENT = r"^(?:#(?:[^A-Z]|[A-Z][a-z]|$)|//|\\\\)"  # but not #N/A or #DIV/0!
-_RULE = re.compile(r"[-=_:+]{3,}|```\w*")
+_RULE = re.compile(r"[-=_:+*]{3,}|```\w*")
 
 
 @dataclass(frozen=True)

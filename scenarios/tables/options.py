@@ -60,7 +60,7 @@ class ReadOptions(Spec):
     encoding: str | None = None
     """The text encoding of a file without a byte-order mark, such as cp1250."""
     sheet: Name | None = None
-    """The name of the sheet to read from a workbook."""
+    """The name of a workbook's sheet, or the number of a table in an Open-Meteo file."""
 
     @field_validator("decimal", mode="before")
     @classmethod

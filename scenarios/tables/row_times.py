@@ -23,7 +23,8 @@ from scenarios.tables.time_columns import TimeColumns, choose_time_columns, is_e
 from scenarios.tables.time_of_day import TimeOfDayReader
 from scenarios.tables.wall_times import DateReader, WallTimes, midnights
 from scenarios.tables.words import names_a_time, words_of
-from scenarios.tables.zones import Zone, choose_zone, stated_zone
+from scenarios.tables.zone_labels import offsets_in_zone_column, zones_in_cells
+from scenarios.tables.zones import Zone, choose_zone, stated_zone, zone_named_in
 from scenarios.timegrid import Floats
 
 _LEAP_YEAR, _COMMON_YEAR = 2000.0, 2001.0
@@ -73,6 +74,9 @@ class TimeReader:
         elif chosen.end:
             ends = self._read_date(chosen.end)
             times = replace(times, length=ends.wall - times.wall, position="start")
+        is_settled = self._options.force_timezone or any(map(zone_named_in, self.used))
+        if np.isnan(times.offset).all() and not is_settled:
+            times = replace(times, offset=offsets_in_zone_column(self._body))
         times = self._with_closing_midnights(replace(times, wall=_without_jitter(times.wall)))
         times = replace(times, position=self._position(times))
         times = without_stray_offsets(times, self._body.lines, self._findings)
@@ -87,7 +91,9 @@ class TimeReader:
     def _zone(self) -> Zone:
         remarks = self._body.remarks
         header = next((name for name in self.used if stated_zone(name, remarks)), None)
-        header = header or " ".join(self.used)
+        header = header or " ".join(
+            [*self.used, *zones_in_cells(self._body, self.used[0], self._findings)]
+        )
         return choose_zone(header, remarks, self._options, self._default_timezone, self._findings)
 
     def _read_date(self, column: Column) -> WallTimes:

@@ -44,7 +44,9 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _UNTIL = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|/(?=\d{4}-)")
-_CLOCK_UNTIL = re.compile(r" ?[-\u2013\u2014] ?")
+# Nord Pool's no-break spaces become these letters in a file that was saved in another encoding.
+_CLOCK_UNTIL = re.compile(r"[ÊÂ\ufffd]? ?[-\u2013\u2014][ÊÂ\ufffd]? ?")
+_TWO_ZONES = re.compile(r" ?\([A-Z]{3}/[A-Z]{3,4}\)$")
 
 
 class DateForm(IntEnum):
@@ -78,7 +80,7 @@ def parse_interval(cell: str) -> tuple[Stamp, Stamp | None] | None:
     """A cell's time, and its end if the cell is an interval."""
     if stamp := _parse_stamp(cell):
         return stamp, None
-    first, *rest = _UNTIL.split(cell := " ".join(cell.split()))
+    first, *rest = _UNTIL.split(_TWO_ZONES.sub("", " ".join(cell.split())))
     if len(rest) > 1 or not (start := _parse_stamp(first)):
         return None
     if not rest:
@@ -108,6 +110,8 @@ def parse_date(text: str) -> Date | None:
 
 
 def _parse_stamp(cell: str) -> Stamp | None:
+    if len(cell) == 13 and cell[10] == ":" and cell[:10].isdecimal():  # 2024013118:05
+        cell = f"{cell[:8]} {cell[8:]}"
     if not (found := _DATE.match(cell)):
         return None
     clock = parse_clock_after_date(cell[found.end() :])

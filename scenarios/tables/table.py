@@ -1,6 +1,5 @@
 """A series file as it is understood."""
 
-import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,6 +9,7 @@ from scenarios.tables.clock_changes import as_index, offsets_at
 from scenarios.tables.findings import Findings
 from scenarios.tables.gridding import GriddedColumn, edges_of
 from scenarios.tables.options import ReadOptions
+from scenarios.tables.publishers import PVGIS_TIME
 from scenarios.tables.row_times import RowTimes, TimeReader
 from scenarios.tables.sheet import Body
 from scenarios.tables.spans import Spans, duration_label
@@ -20,8 +20,6 @@ from scenarios.tables.units import usual_scale
 from scenarios.tables.untimed import refuse_unread_times, spans_along_run, spans_from_start
 from scenarios.tables.values import Values
 from scenarios.timegrid import Floats, TimeGrid
-
-_PVGIS_TIME = re.compile(r"\d{8}:\d{4}")
 
 
 class Columns:
@@ -114,7 +112,7 @@ class Table(Columns):
         if not np.isnan(usual := float(np.median(lengths))):
             findings.note(f"rows: {len(lengths)}, of {duration_label(usual)}")
         first_stamp = next(each for each in body.columns if each.name == time_name).cell(0)
-        if _PVGIS_TIME.fullmatch(first_stamp) and not options.stamps and (lengths == HOUR_S).all():
+        if PVGIS_TIME.fullmatch(first_stamp) and not options.stamps and (lengths == HOUR_S).all():
             spans = self._on_full_hours(spans)
         self._spans = spans
         is_typical = options.typical_year

@@ -1,5 +1,6 @@
 """A column of dates as the clock on the wall showed them, before any zone is applied."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain, takewhile
@@ -131,6 +132,8 @@ class DateReader:
             return True
         if self.day_first is None:
             as_day, as_month = (first[open_rows] > 12).sum(), (second[open_rows] > 12).sum()
+            if not as_day and not as_month:
+                as_day, as_month = self._order_in_remarks(column.cell(open_rows[0]))
             # No country writes month.day.year.
             if not as_day and not as_month and (form[open_rows] == DateForm.OPEN).any():
                 cause = f"{quoted(column.cell(open_rows[0]))} may have the day or the month first"
@@ -139,6 +142,15 @@ class DateReader:
             self.day_first = bool(as_day >= as_month)
         self._findings.note(f"dates: {'day' if self.day_first else 'month'} first")
         return self.day_first
+
+    def _order_in_remarks(self, cell: str) -> tuple[int, int]:
+        """How many dates in titles have the day first, and how many the month.
+
+        Only dashes count: a spreadsheet writes slashes in its own order, and leaves titles alone.
+        """
+        remarks = " ".join(self._body.remarks) if re.match(r"\d\d-\d\d-\d{4}", cell) else ""
+        dates = re.findall(r"\b(\d\d)-(\d\d)-\d{4}\b", remarks)
+        return sum(int(a) > 12 for a, _ in dates), sum(int(b) > 12 for _, b in dates)
 
     def _refuse_mixed_forms(self, column: Column, fields: Floats) -> None:
         """A spreadsheet converts only the dates that fit its own order, and swaps those."""
