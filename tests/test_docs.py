@@ -2,11 +2,13 @@
 
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from command_line import command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,10 +20,14 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, monkeypatch):
     for block in blocks(page, "yaml"):
         if block.startswith("format:"):
             (tmp_path / "scenario.yaml").write_text(block, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(page, "sh")).splitlines() if "tutorial" in page.name else ():
+        done = command(*shlex.split(line)[1:])
+        assert done.returncode == 0, done.stderr
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     # In a process of its own, so that what an example registers stays there.
     done = subprocess.run(
