@@ -27,11 +27,15 @@ def main(runs: int, folder: Path) -> None:
         if (number + 1) % (runs // 10) == 0:
             gc.collect()
             resident_mb.append(psutil.Process().memory_info().rss / 2**20)
-            print(f"{number + 1:5} runs: {resident_mb[-1]:.1f} MB, {len(gc.get_objects()):,} objects")
+            print(
+                f"{number + 1:5} runs: {resident_mb[-1]:.1f} MB, {len(gc.get_objects()):,} objects"
+            )
     # Single readings swing by several MB, and the first falls while the allocator warms up.
     growth_mb = mean(resident_mb[-4:]) - mean(resident_mb[1:5])
     verdict = "met" if growth_mb < MOST_GROWTH_MB else "MISSED"
-    print(f"Last four readings against the second to fifth: {growth_mb:.1f} MB (under {MOST_GROWTH_MB}: {verdict})")
+    print(
+        f"Growth, warm-up aside: {growth_mb:.1f} MB (under {MOST_GROWTH_MB}: {verdict})"
+    )
 
 
 if __name__ == "__main__":
