@@ -33,9 +33,7 @@ def main(runs: int, folder: Path) -> None:
     # Single readings swing by several MB, and the first falls while the allocator warms up.
     growth_mb = mean(resident_mb[-4:]) - mean(resident_mb[1:5])
     verdict = "met" if growth_mb < MOST_GROWTH_MB else "MISSED"
-    print(
-        f"Growth, warm-up aside: {growth_mb:.1f} MB (under {MOST_GROWTH_MB}: {verdict})"
-    )
+    print(f"Growth, warm-up aside: {growth_mb:.1f} MB (under {MOST_GROWTH_MB}: {verdict})")
 
 
 if __name__ == "__main__":
