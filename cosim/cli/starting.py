@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli.options import Plugins
+from cosim.destinations import check_can_be_folder
 from scenarios.examples import SCENARIO_FILE, bundled_examples, example_files, summary_of
 from scenarios.problems import InputError, Problem, suggest
 
@@ -40,9 +41,7 @@ def init(
         fix = suggest(example, bundled_examples())
         raise InputError(Problem(f"there is no example '{example}'", fix, "--from"))
     folder, files = folder.expanduser(), example_files(example)
-    blocker = next((each for each in (folder, *folder.parents) if each.exists()), folder)
-    if not blocker.is_dir():
-        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    check_can_be_folder(folder)
     paths = {name: folder / name for name in (*files, _SCHEMA_FILE)}
     if taken := [name for name, path in paths.items() if path.exists() or path.is_symlink()]:
         cause = f"nothing was copied, as it would overwrite {', '.join(taken)}"

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from cosim.destinations import check_can_be_folder
 from cosim.export.csv_files import write_csv
 from cosim.results.folder import SUMMARY, note_derived, read_json
 from cosim.results.result import PartialResultWarning, Saved, read_result, read_study
@@ -29,9 +30,7 @@ def export(folder: Path, to: Literal["csv", "xlsx"], out: Path | None, force: bo
     with warnings.catch_warnings(action="ignore", category=PartialResultWarning):  # a remark
         saved = read_study(folder) if is_study else read_result(folder)
     target = out or folder
-    blocker = next((each for each in (target, *target.parents) if each.exists()), target)
-    if not blocker.is_dir():
-        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    check_can_be_folder(target)
     target.mkdir(parents=True, exist_ok=True)
     is_inside = target.samefile(folder)
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=target) as aside:

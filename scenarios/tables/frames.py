@@ -1,7 +1,9 @@
 """pandas objects and Parquet files, whose cells already have types."""
 
 import io
+from datetime import timezone
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -106,9 +108,9 @@ def _plain(values: "pd.Series[Any]") -> "pd.Series[Any]":
 def _storable(values: "pd.Series[Any]") -> pa.Array:
     if values.dtype.kind in "biuf":
         return pa.array(values.to_numpy(dtype=float, na_value=np.nan), from_pandas=True)
-    if values.dtype.kind == "M" and values.dt.tz is None:
+    if values.dtype.kind == "M" and isinstance(values.dt.tz, ZoneInfo | timezone | None):
         return pa.array(values)
-    # Text keeps each time's offset, whatever class its zone has.
+    # Text keeps each time's offset, in a zone that Parquet may have no name for.
     column = _column("", values)
     # Only a decimal point goes with an exponent, so that 1.234 among text stays what it was.
     is_open = column.stored_as_number & ~np.asarray(pc.match_substring(column.cells, "e"))
@@ -129,7 +131,8 @@ def _column(name: str, values: "pd.Series[Any]") -> Column:
 
 def _iso_times(times: pd.DatetimeIndex) -> pa.Array:
     wall = times.tz_localize(None)
-    clocks = pa.array(np.datetime_as_string(wall.round("s").to_numpy(), "s"))
+    seconds = pa.array(wall.round("s").as_unit("s"))
+    clocks = pc.replace_substring(seconds.cast(pa.string()), " ", "T")
     if times.tz is None:
         return clocks
     minutes, places = np.unique(

@@ -32,6 +32,8 @@ TIMED = {
     "naive": SERIES.tz_localize(None),
     "another zone": SERIES.tz_convert("America/St_Johns"),
     "dateutil's zone": SERIES.tz_convert("dateutil/Asia/Tokyo"),
+    "fixed offset": SERIES.tz_convert("-03:30"),
+    "utc": SERIES.tz_convert("UTC"),
     "newest first": SERIES[::-1],
     "text index": SERIES.set_axis(TIMES.astype(str)),
     "finer": SERIES.reindex(pd.date_range(TIMES[0], periods=8, freq="30min"), method="ffill"),
