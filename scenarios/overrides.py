@@ -33,16 +33,20 @@ def split_at_templates(
     """Those that choose templates and parameters, and those that change the hubs written out."""
     before: dict[str, Any] = {}
     after: dict[str, Any] = {}
-    names = dict.fromkeys(hubs)
+    names, hub_of = dict.fromkeys(hubs), {}
     for written, value in overrides.items():
         section, *keys = _keys_in(written)
-        inside = _next_key(names, keys, ())[1] if keys else []
-        if section == "hubs" and not inside:
+        if section != "hubs":
+            (before if section == "templates" else after)[written] = value
+            continue
+        hub, inside = _next_key(names, keys, ()) if keys else (None, [])
+        hub_of[written] = hub
+        if not inside:  # hubs that are set whole lose the changes made to them before
             names |= dict.fromkeys(map(str, keys or (value if isinstance(value, Mapping) else ())))
-            whole = ".".join([section, *keys, ""])
-            after = {k: v for k, v in after.items() if not ".".join(_keys_in(k)).startswith(whole)}
-        chooses = section == "hubs" and inside[:1] in ([], ["template"], ["parameters"])
-        (before if chooses or section == "templates" else after)[written] = value
+            after = {
+                k: v for k, v in after.items() if k not in hub_of or hub not in (None, hub_of[k])
+            }
+        (before if inside[:1] in ([], ["template"], ["parameters"]) else after)[written] = value
     return before, after
 
 

@@ -22,6 +22,15 @@ def test_an_override_changes_only_the_hub_that_it_names():
     assert result.summary["total_cost"] == pytest.approx(99 + 10)
 
 
+def test_setting_a_hub_whole_keeps_the_changes_to_one_with_a_longer_name():
+    data = scenario(
+        {name: on_grid(power=demand(1)) for name in ("a", "a.b")}, grid(1), duration="1h"
+    )
+    changes = {"hubs.a.b.devices.power.power_kw": 5, "hubs.a": on_grid(power=demand(2))}
+    hubs = cosim.load(data, overrides=changes).hubs
+    assert [hub.devices["power"].power_kw for hub in hubs.values()] == [2, 5]
+
+
 def test_none_removes_a_key():
     data = one_hub({"power": demand(10)}, grid(1, max_import_kw=0), duration="1h")
     result = cosim.run(data, overrides={"upstream.grid.max_import_kw": None})

@@ -50,6 +50,21 @@ def test_awkward_numbers_and_names_are_saved_as_they_are(tmp_path):
     assert reloaded(inputs, tmp_path).scenario == inputs.scenario
 
 
+def test_sessions_and_published_forecasts_from_frames_are_saved(tmp_path):
+    times = pd.date_range("2023-03-06", periods=2, freq="h", tz="UTC")
+    sessions = pd.DataFrame({"arrival": times[:1], "departure": times[1:], "energy_kwh": 1 / 3})
+    cars = {"type": "charging_sessions", "hub": "site", "max_charge_kw": 11, "foresight": True}
+    issued = pd.DataFrame({"issued": times[0], "time": times, "load": [3.0, 4.0]})
+    keys = {
+        "series": {"data": pd.Series([1, 2], times, name="load")},
+        "fleets": {"cars": cars | {"sessions": sessions}},
+        "control": {"forecast": {"method": "file", "file": issued}},
+    }
+    data = one_hub({"load": demand({"series": "data.load"})}, grid(1), duration="2h", **keys)
+    assert reloaded(prepare(data), tmp_path).sessions["cars"].energy_kwh.tolist() == [1 / 3]
+    assert len(list((tmp_path / "inputs").iterdir())) == 3
+
+
 def test_long_lists_are_saved_as_tables(tmp_path):
     loads = np.random.default_rng(0).random((2, 1200))
     devices = {"a": demand(loads[0]), "b": demand(loads[1]), "c": demand(loads[0])}
