@@ -46,12 +46,18 @@ def client(tmp_path_factory):
                 client.wait_for_workers(2, timeout=120)
                 yield client
             finally:
-                workers.kill()  # its processes end with it
+                workers.terminate()
 
 
-def tasks_done(client):
+def runs_since_last_asked(client):
     log = client.cluster.scheduler.transition_log
-    return len({each.key for each in log if each.key.startswith("cosim-run")})
+    keys = {
+        each.key
+        for each in log.copy()
+        if each.key.startswith("cosim-run") and each.finish == "memory"
+    }
+    log.clear()
+    return len(keys)
 
 
 def with_battery(**keys):
@@ -100,17 +106,17 @@ STUDIES = {
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_gives_what_it_gives_in_this_process(name, client):
-    before = tasks_done(client)
+    runs_since_last_asked(client)
     assert_same(STUDIES[name](scheduler=client), STUDIES[name]())
-    assert tasks_done(client) >= before + 4
+    assert runs_since_last_asked(client) >= 4
 
 
 def test_coalitions_run_on_the_workers(client):
     data = sunny_street("1h", coordination={"strategy": "bargaining", "allocation": "shapley"})
-    before = tasks_done(client)
+    runs_since_last_asked(client)
     with cosim.use_workers(client.cluster):
         result = cosim.run(data)
-    assert tasks_done(client) == before + 2  # the sun with the east, and with the west
+    assert runs_since_last_asked(client) == 2  # the sun with the east, and with the west
     # The pairs save 12 and 16 and all three 20, so the east gains 12/6 + 4/3.
     assert by_hub(result, "final_cost")["east"] == approx(18 - 12 / 6 - 4 / 3)
     assert_same(result, cosim.run(data))
