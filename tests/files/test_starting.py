@@ -109,5 +109,5 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     assert re.search(r"^Simulate:\n +run ", done.stdout, re.MULTILINE)
     assert not re.findall(
-        r"\| +(numpy|pandas|pydantic|rich|pyomo|mesa)$", done.stderr, re.MULTILINE
+        r"\| +(numpy|pandas|pydantic|rich|pyomo|mesa)\b", done.stderr, re.MULTILINE
     )
