@@ -3,18 +3,14 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
+from cosim.cluster.user_code import user_classes
 from cosim.results.provenance import versions
 from scenarios.inputs import Inputs
 from scenarios.problems import Problem
-from scenarios.registry import Pluggable
-
-_OUR_PACKAGES = ("agents", "cosim")
 
 
 def origin_of(inputs: Inputs) -> dict[str, Any]:
@@ -55,9 +51,7 @@ def changed_versions(origin: Mapping[str, Any]) -> list[str]:
 
 def _plug_ins(inputs: Inputs) -> dict[str, str]:
     digests = {}
-    for kind in set(_classes_in(inputs.scenario)):
-        if kind.__module__.partition(".")[0] in _OUR_PACKAGES:
-            continue
+    for kind in user_classes(inputs.scenario):
         # A script is edited to resume the run that it began, so only its class can be compared.
         code = kind if kind.__module__ == "__main__" else sys.modules.get(kind.__module__, kind)
         try:
@@ -67,13 +61,6 @@ def _plug_ins(inputs: Inputs) -> dict[str, str]:
         except (OSError, TypeError):
             continue  # typed at a prompt, so there is no source
     return digests
-
-
-def _classes_in(part: object) -> Iterator[type[Pluggable]]:
-    if isinstance(part, Pluggable):
-        yield type(part)
-    for child in dict(part).values() if isinstance(part, BaseModel | Mapping) else ():
-        yield from _classes_in(child)
 
 
 def _digest(content: bytes) -> str:
