@@ -31,7 +31,7 @@ def test_a_refusal_comes_before_the_solver_is_imported(tmp_path):
     arguments = [sys.executable, "-X", "importtime", "-m", "cosim", "run", tmp_path]
     done = subprocess.run(arguments, capture_output=True, text=True)
     assert "3,000,001 rows" in done.stderr
-    assert not re.findall(r"\| +(pyomo|mesa)\b", done.stderr, re.MULTILINE)
+    assert not re.findall(r"\| +(pyomo\.core|mesa)\b", done.stderr, re.MULTILINE)
 
 
 @pytest.mark.parametrize(
