@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/has-core
 	$(BIN)/cosim run riverside --strategy bargaining --set coordination.allocation=shapley \
-		--out out/demo --force
+		--set time.duration=3d --out out/demo --force
 	$(BIN)/cosim report out/demo
 
 test: $(VENV)/has-test

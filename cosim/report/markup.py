@@ -82,11 +82,13 @@ def _troubles(page: Page, warnings: Sequence[str]) -> str:
 
 
 def _rounding(packed: Packed) -> str:
-    if not packed.rounding:
+    changes = ["averaged to hours, which lowers peaks"] * packed.hourly
+    changes += [f"rounded by up to {100 * packed.rounding:.2g} %"] * bool(packed.rounding)
+    if not changes:
         return ""
     return (
-        f"To keep this file small, values over time are rounded by up to "
-        f"{100 * packed.rounding:.2g} %. Every step is shown, and totals are exact."
+        f"To keep this file small, values over time are {', and '.join(changes)}. Totals are "
+        "exact, and so is result.plot in Python."
     )
 
 

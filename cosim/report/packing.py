@@ -7,8 +7,9 @@ from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from cosim.report.charts import Chart
+from cosim.report.charts import Chart, Trace
 
 BUDGET_BYTES = 8_000_000
 """For all long series together. With Plotly's 5 MB, a page then stays under 15 MB."""
@@ -24,10 +25,43 @@ class Packed(NamedTuple):
     """Each one's kind and its text."""
     rounding: float
     """The largest relative error beyond that of a float32, or 0."""
+    hourly: bool = False
+    """Whether shorter steps were averaged to hours."""
 
 
 def pack(charts: Sequence[Chart]) -> Packed:
-    """Equal arrays are kept once. Values are rounded only as far as the budget demands."""
+    """Values are rounded only as far as the budget demands, and averaged only as a last resort."""
+    packed = _rounded(charts)
+    if sum(len(text) for _, text in packed.arrays) > BUDGET_BYTES and any(
+        _steps_an_hour(trace) > 1 for chart in charts for trace in chart["data"]
+    ):
+        coarser = [chart | {"data": list(map(_hourly, chart["data"]))} for chart in charts]
+        return _rounded(coarser)._replace(hourly=True)
+    return packed
+
+
+def _steps_an_hour(trace: Trace) -> int:
+    """0 for anything but a line over time."""
+    times = trace.get("x")
+    if trace.get("mode") != "lines" or not isinstance(times, np.ndarray) or times.dtype.kind != "M":
+        return 0
+    return int(np.timedelta64(1, "h") // np.median(np.diff(times)))
+
+
+def _hourly(trace: Trace) -> Trace:
+    """What is held over a step is averaged, and a level is read at each hour's end."""
+    if (steps := _steps_an_hour(trace)) < 2:
+        return trace
+    values = trace["y"]
+    edges = np.append(np.arange(0, len(values) - 1, steps), len(values) - 1)
+    if trace["line"].get("shape") != "hv":
+        return trace | {"x": trace["x"][edges], "y": values[edges]}
+    means = pd.Series(values[:-1]).groupby(np.arange(len(values) - 1) // steps).mean().to_numpy()
+    return trace | {"x": trace["x"][edges], "y": np.append(means, means[-1])}
+
+
+def _rounded(charts: Sequence[Chart]) -> Packed:
+    """Equal arrays are kept once."""
     places: dict[bytes, int] = {}
     arrays: list[Any] = []
 

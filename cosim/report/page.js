@@ -50,10 +50,14 @@
     if (!layout.meta?.turns) return;
     // A wide map fits better on its side, so it is mirrored across its diagonal.
     for (const each of [...data, ...layout.annotations]) [each.x, each.y] = [each.y, each.x];
-    Object.assign(layout, { xaxis: layout.yaxis, yaxis: layout.xaxis, height: 560 });
+    Object.assign(layout, { xaxis: layout.yaxis, yaxis: layout.xaxis, height: 760 });
+    for (const label of layout.annotations) label.font.size = 10;
     const hubs = data.at(-1);
-    hubs.textposition = hubs.textposition.map((side) => {
+    const [left, right] = layout.xaxis.range;
+    hubs.textposition = hubs.textposition.map((side, place) => {
       const [up, across] = side.split(" ");
+      const nearEdge = Math.abs((hubs.x[place] - left) / (right - left) - 0.5) > 0.3;
+      if (nearEdge) return `${across === "right" ? "top" : "bottom"} center`;
       return `${MIRRORED[across]} ${MIRRORED[up]}`;
     });
   }

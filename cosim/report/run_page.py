@@ -48,7 +48,7 @@ def schedule_panels(ledger: Ledger) -> list[Panel]:
     )
     stacked = (
         "Above zero is what feeds the carrier's balance, below it what draws on it. "
-        "Drag to zoom, and click a name to hide it."
+        "Click a name to hide it."
     )
     if "prices" not in ledger.source.tables:
         stacked += " This result holds no upstream prices."

@@ -46,7 +46,7 @@ TEMPLATE: dict[str, Any] = {
         "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "x": 0},
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
         "xaxis": _AXIS | {"showline": True, "ticks": "outside", "tickcolor": GREY},
-        "yaxis": _AXIS,
+        "yaxis": _AXIS | {"ticklabelstandoff": 4},
     }
 }
 

@@ -5,9 +5,11 @@ import shlex
 import pandas as pd
 import pytest
 from command_line import command
+from districts import demand, grid, one_hub, open_loop
 from interruptions import interrupted
 
 import cosim
+from cosim.report import packing
 from cosim.report.run_answer import winners_and_losers
 from cosim.results.verdict import Verdict
 
@@ -79,6 +81,18 @@ def test_a_folder_without_prices_or_forecasts_says_so(tmp_path):
     text = page_text(older, tmp_path)
     assert "holds no upstream prices" in text
     assert "Forecasts This result holds no record" in text
+
+
+def test_short_steps_are_averaged_to_hours_only_when_a_page_would_be_too_large(
+    tmp_path, monkeypatch
+):
+    data = one_hub({"load": demand([1, 3] * 33)}, grid(0.1), step="30min", **open_loop("33h"))
+    result = cosim.run(data)
+    assert "averaged" not in page_text(result, tmp_path)
+    monkeypatch.setattr(packing, "BUDGET_BYTES", 10)
+    assert "averaged to hours" in page_text(result, tmp_path)
+    _, dispatch, _ = page_data(tmp_path / "page.html")["panels"]
+    assert dispatch["variants"][0]["chart"]["data"][0]["y"] == [-2] * 34
 
 
 def test_a_report_is_replaced_and_goes_with_its_result(tmp_path):

@@ -56,6 +56,7 @@ def district(ledger: Ledger, carrier: str | None) -> Chart:
             idle = both_kwh <= NEGLIGIBLE_KW
             width = 1.2 if idle else 1.2 + (5 if crowded else 10) * both_kwh / most_kwh
             line = {"color": colour, "width": width, "dash": "dot" if idle else "solid"}
+            line["simplify"] = False
             group = {"legendgroup": sender.carrier, "showlegend": False}
             curves.append(
                 points(

@@ -139,7 +139,7 @@ def sankey(ledger: Ledger, hub: str | None) -> Chart:
                 lines(n.label, f"{number(max(through[n]) / size_kwh, 3)} {unit}") for n in places
             ],
             "color": [colours[n.carrier] if n.carrier else plain.get(n.kind, GREY) for n in places],
-            "line": {"width": 0},
+            "line": {"color": "white", "width": 1},
             "pad": 32,
             "thickness": 12,
         },

@@ -74,7 +74,8 @@ def page(source: Source) -> Page:
         if kwh > 1e-6
     ]
     figures = runs.drop(columns=[*_CHOICES, *(key for key in runs if str(key).startswith(_GAIN))])
-    plotted = {heading(key, currency): key for key in figures.columns if key not in _SHARES}
+    numeric = figures.select_dtypes("number").columns
+    plotted = {heading(key, currency): key for key in numeric if key not in _SHARES}
     figures[list(_SHARES)] *= 100
     table = figures.rename(columns=_SHARES).dropna(axis=1, how="all").reset_index(names="run")
     panels = [
