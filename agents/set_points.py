@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 from agents.logbook import Note
 from agents.optimization.layout import Key, Layout
 from scenarios.problems import InputError, Problem, suggest
+from scenarios.schema import LIMITED
 from scenarios.timegrid import Floats
 
-LIMITED = "limited_"
-"""With a variable's name, the kind of event for a set-point that was not met."""
 _TOLERANCE = 1e-4
 
 

@@ -29,6 +29,8 @@ SPILL = "(spill)"
 """The `device` under which results list energy that had nowhere to go."""
 EMISSIONS = "(emissions)"
 """The `device` under which results list what a hub pays for its emissions."""
+LIMITED = "limited_"
+"""With a variable's name, the `kind` of event for a set-point that was not met."""
 
 
 EmptyIfLeftBlank = BeforeValidator(lambda entries: {} if entries is None else entries)

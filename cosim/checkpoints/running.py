@@ -136,7 +136,7 @@ def _finish(
 
 def _kept_inputs(start: dict[str, Any]) -> Inputs:
     with tempfile.TemporaryDirectory() as aside:
-        for name in result_folder.listed_files(Path(aside), {"files": list(start["files"])}):
+        for name in result_folder.listed_files(Path(aside), list(start["files"])):
             Path(aside, name).parent.mkdir(exist_ok=True)
             Path(aside, name).write_bytes(start["files"][name])
         try:

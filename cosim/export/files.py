@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim.destinations import check_can_be_folder
 from cosim.export.csv_files import write_csv
-from cosim.results.folder import SUMMARY, note_derived, read_json
+from cosim.results.folder import SUMMARY, check_derivable, note_derived, read_json
 from cosim.results.result import PartialResultWarning, Saved, read_result, read_study
 from scenarios.problems import InputError, KeyPath, Problem, dotted
 
@@ -39,7 +39,7 @@ def export(folder: Path, to: Literal["csv", "xlsx"], out: Path | None, force: bo
         for new in written:
             _check_free(target / new.name, new, is_inside, force)
         for new in written if is_inside else ():
-            note_derived(folder, new.name)
+            note_derived(folder, new)
         return Exported([new.replace(target / new.name) for new in written], remarks)
 
 
@@ -86,7 +86,7 @@ def _check_free(path: Path, new: Path, is_inside: bool, force: bool) -> None:
     if not is_inside:
         fix = "Move it, or choose another folder."
         raise InputError(Problem("this file is in the way", fix, str(path)))
-    note_derived(path.parent, path.name)  # refuses a file that is not ours
+    check_derivable(path.parent, path.name)
     if not force:
         fix = "Move it, or replace it with --force."
         raise InputError(Problem("an earlier export that differs is here", fix, str(path)))

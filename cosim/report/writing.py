@@ -63,7 +63,7 @@ def write_report(result: Saved | Verdict | str | Path, path: str | Path | None =
         (draft := Path(aside, REPORT)).write_bytes(text.encode(errors="replace"))
         if target.name == REPORT and _holds_result(target.parent):
             target.unlink(missing_ok=True)  # ours, but perhaps older than the result
-            note_derived(target.parent, REPORT)
+            note_derived(target.parent, draft)
         draft.replace(target)
     return target
 

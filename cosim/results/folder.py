@@ -1,5 +1,6 @@
 """Writing a result folder without harming what is there."""
 
+import hashlib
 import json
 import shlex
 import tempfile
@@ -11,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.checkpoints.store import Checkpoint
+from cosim.destinations import check_can_be_folder
 from cosim.results.stored_tables import StoredTables, damaged, table_file
 from scenarios.problems import InputError, Problem
 
@@ -22,9 +24,7 @@ _DERIVED = "derived"
 
 def check_free(folder: Path, force: bool, names: Iterable[str] = ()) -> None:
     """Raise if a result could not be saved there."""
-    blocker = next((each for each in (folder, *folder.parents) if each.exists()), folder)
-    if not blocker.is_dir():
-        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    check_can_be_folder(folder)
     taken = [name for name in (SUMMARY, MANIFEST, *names) if (folder / name).exists()]
     ours, checkpoint = _written_before(folder), Checkpoint(folder)
     if checkpoint.folder.is_file():
@@ -98,17 +98,21 @@ def remove_result(folder: Path) -> None:
                 (folder / name).parent.rmdir()
 
 
-def note_derived(folder: Path, name: str) -> None:
-    """Claim a name for a file made from the result, so that it goes when the result is replaced."""
-    has_manifest = (folder / MANIFEST).exists()
-    manifest = read_json(folder / MANIFEST) if has_manifest else {"files": [MANIFEST]}
-    derived = listed_files(folder, manifest, _DERIVED)
-    if name in derived:
-        return
-    if (folder / name).exists():
+def check_derivable(folder: Path, name: str) -> None:
+    """Raise if a file has this name that was not made from the result."""
+    if (folder / name).exists() and name not in _derived(_manifest_or_empty(folder)):
         raise _in_the_way(folder, name)
+
+
+def note_derived(folder: Path, draft: Path) -> None:
+    """List a file that is about to move in. Unless it is edited, it goes with the result."""
+    check_derivable(folder, draft.name)
+    manifest = (
+        read_json(folder / MANIFEST) if (folder / MANIFEST).exists() else {"files": [MANIFEST]}
+    )
+    derived = _derived(manifest) | {draft.name: _digest(draft)}
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
-        Path(aside, MANIFEST).write_bytes(_json(manifest | {_DERIVED: [*derived, name]}))
+        Path(aside, MANIFEST).write_bytes(_json(manifest | {_DERIVED: derived}))
         Path(aside, MANIFEST).replace(folder / MANIFEST)
 
 
@@ -116,7 +120,7 @@ def read_manifest(folder: Path) -> tuple[list[str], dict[str, Any]]:
     """The result's own files, and what else `run.json` says of it."""
     manifest = read_json(folder / MANIFEST)
     about = {key: value for key, value in manifest.items() if key not in ("files", _DERIVED)}
-    return listed_files(folder, manifest), about
+    return listed_files(folder, manifest.get("files")), about
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -132,20 +136,39 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def listed_files(folder: Path, manifest: Mapping[str, Any], key: str = "files") -> list[str]:
-    """The manifest's files, apart from any that would lie outside the folder."""
-    names, inside = manifest.get(key), folder.resolve()
+def listed_files(folder: Path, names: object) -> list[str]:
+    """Of a list that a file gave us, the names of files inside the folder."""
+    inside = folder.resolve()
     listed = [each for each in names if isinstance(each, str)] if isinstance(names, list) else []
     return [name for name in listed if inside in (folder / name).resolve().parents]
 
 
 def _written_before(folder: Path) -> list[str]:
+    manifest = _manifest_or_empty(folder)
+    own, derived = listed_files(folder, manifest.get("files")), _derived(manifest)
+    unedited = [
+        name
+        for name in listed_files(folder, list(derived))
+        if (folder / name).is_file() and _digest(folder / name) == derived[name]
+    ]
+    return [*own[:1], *unedited, *own[1:]]
+
+
+def _manifest_or_empty(folder: Path) -> dict[str, Any]:
     try:
-        manifest = read_json(folder / MANIFEST)
+        return read_json(folder / MANIFEST)
     except InputError:
-        return []
-    own = listed_files(folder, manifest)
-    return [*own[:1], *listed_files(folder, manifest, _DERIVED), *own[1:]]
+        return {}
+
+
+def _derived(manifest: Mapping[str, Any]) -> dict[str, str]:
+    digests = manifest.get(_DERIVED)
+    return digests if isinstance(digests, dict) else {}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _in_the_way(folder: Path, name: str) -> InputError:

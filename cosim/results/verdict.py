@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cosim.destinations import check_can_be_folder
 from scenarios.problems import InputError, Problem
 
 _TABLES = ("violations", "extremes", "withdrawals")
@@ -42,8 +43,7 @@ class Verdict:
 
 
 def check_room(folder: Path, force: bool) -> None:
-    if blocker := next((each for each in (folder, *folder.parents) if each.is_file()), None):
-        raise InputError(Problem("this is a file, not a folder", "Choose another.", str(blocker)))
+    check_can_be_folder(folder)
     for path in (folder / f"{name}.csv" for name in _TABLES):
         if path.exists() and not force:
             fix = "Choose another folder, or replace it with --force (in Python, force=True)."

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from agents.set_points import LIMITED
 from scenarios.problems import suggest
-from scenarios.schema import Pollutant
+from scenarios.schema import LIMITED, Pollutant
 from scenarios.timegrid import TimeGrid
 
 _SENTENCES = {

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.devices import Store
-from agents.set_points import LIMITED, checked_set_points
+from agents.set_points import checked_set_points
 from cosim.loading import Source, load
 from cosim.results.counts import stored_values
 from cosim.rl.hub_vectors import HubVectors, Vector
 from cosim.stepping import Simulation
 from scenarios.problems import InputError, Problem, suggest
-from scenarios.schema import Scenario
+from scenarios.schema import LIMITED, Scenario
 
 Ranges = Mapping[tuple[str, str, str], tuple[float, float]]
 """By hub, device and variable, the set-points that the actions -1 and 1 stand for."""

@@ -92,6 +92,11 @@ def test_nothing_of_the_users_is_overwritten(result, folder, to, name):
     result.save(folder, force=True)
     assert set(folder.iterdir()) == before - {folder / name}
 
+    command("export", folder, "--to", to)
+    (folder / name).write_text("edited")
+    result.save(folder, force=True)
+    assert (set(folder.iterdir()), (folder / name).read_text()) == (before, "edited")
+
 
 def test_a_study_is_exported_to_another_folder(tmp_path):
     data = one_hub({"load": demand(2)}, grid(3), duration="1h")

@@ -25,7 +25,6 @@ def test_input_past_a_limit_is_refused(name, tmp_path):
     assert re.fullmatch(r"1 problem with the input:\n.*\.yaml.* the limit of .*\n", done.stderr)
 
 
-@pytest.mark.xfail(reason="cosim.results.result imports Pyomo, through cosim.results.partial")
 def test_a_refusal_comes_before_the_solver_is_imported(tmp_path):
     (tmp_path / "scenario.yaml").write_text(LIMITS["CASES"]["series rows"](tmp_path))
     arguments = [sys.executable, "-X", "importtime", "-m", "cosim", "run", tmp_path]
