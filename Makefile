@@ -25,7 +25,8 @@ wheel-check: $(VENV)/has-dev
 	bash .ci/check-wheel $(BIN)/python
 
 bench: $(VENV)/has-bench
-	$(BIN)/python benchmarks/year.py $(SCENARIO)
+	$(BIN)/python benchmarks/bench.py --only '$(ONLY)' $(if $(QUICK),--quick) \
+		$(if $(SCENARIO),--scenario '$(SCENARIO)')
 
 reference: $(VENV)/has-core
 	$(BIN)/python docs/build_reference.py

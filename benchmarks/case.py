@@ -78,6 +78,17 @@ class Case:
 
         return value
 
+    def first_hub(self) -> "Case":
+        """A small case to warm a tool up with. Unlimited supplies stand in for its links."""
+        name, hub = next(iter(self.keys["hubs"].items()))
+        carriers = {each["carrier"] for each in self.keys.get("links", {}).values()}
+        supplies = {f"spare_{each}": {"carrier": each, "buy_price": 1e3} for each in carriers}
+        hub = hub | {"connections": hub.get("connections", {}) | dict.fromkeys(supplies)}
+        upstream = self.keys.get("upstream", {}) | supplies
+        return Case(
+            self.keys | {"hubs": {name: hub}, "links": {}, "upstream": upstream}, self.tables
+        )
+
     def refuse_commitment(self) -> None:
         for name, hub in self.keys["hubs"].items():
             if any("commitment" in device for device in hub.get("devices", {}).values()):
