@@ -1,27 +1,28 @@
-"""The rounds of one group's negotiation: it keeps time and passes messages on."""
+"""The rounds of one group's negotiation: who has to think again, and when it ends."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 import numpy as np
 
-from agents.hub import HubAgent, links_among
-from agents.negotiation.channels import Channel, LimitChannel, LinkChannel
-from agents.negotiation.hub_side import HubNegotiator
-from agents.negotiation.mesh_side import LineChannel, MeshNegotiator
-from agents.negotiation.messages import Message
+from agents.hub import HubAgent
+from agents.negotiation.channels import Channels
+from agents.negotiation.messages import Flags
 from agents.negotiation.operator_side import LimitNegotiator
-from agents.negotiation.rules import Terms
+from agents.negotiation.rules import Terms, magnitude
+from agents.negotiation.seating import Seating
+from agents.negotiation.shard import Call
+from agents.optimization.optimizer import cap
 from agents.upstream import Shares
+from cosim.coordination.admm_exchange import Exchange
+from cosim.coordination.admm_hubs import Negotiators
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.post import Post
-from networks.meshes import meshes_of
 from scenarios.timegrid import Floats
 
 _MOST_CONFIRMATIONS = 12
 
-Operator = LimitNegotiator | MeshNegotiator
 Rounds = Generator[Any, Any, bool]
 
 
@@ -33,54 +34,36 @@ class Negotiation:
         district: District,
         hubs: list[HubAgent],
         post: Post,
+        negotiators: Negotiators,
         opening_price: Callable[[str], Floats],
     ) -> None:
         self._district = district
         self._hubs = hubs
         self._post = post
-        self._operators: dict[str, Operator] = {}
-        """By topic."""
-        for mesh in meshes_of(links_among(hubs)):
-            grid_operator = MeshNegotiator(f"operator of {'+'.join(mesh.lines)}", mesh)
-            self._operators |= dict.fromkeys(mesh.lines, grid_operator)
-        channels: dict[str, list[Channel]] = {
-            hub.name: [
-                LineChannel(self._operators[link].name, link, opening_price(end.link.carrier))
-                if link in self._operators
-                else LinkChannel(end.neighbour, link, opening_price(end.link.carrier))
-                for link, end in hub.links.items()
-            ]
-            for hub in hubs
-        }
-        length = district.forecast.length
-        for limit in district.limits:
-            if len(users := [hub for hub in limit.own_limits_kw if hub in channels]) > 1:
-                name, topic = f"operator of {limit.key[0]}", ".".join(limit.key)
-                self._operators[topic] = LimitNegotiator(name, topic, limit, length)
-                for hub in users:
-                    channels[hub].append(LimitChannel(name, topic, limit.key, length))
-        self.parties = {h.name: HubNegotiator(h, channels[h.name], district.solving) for h in hubs}
-        self._each_operator = list(dict.fromkeys(self._operators.values()))
-        self._channels = [each for own in channels.values() for each in own]
-        self.hops = 2 if self._operators else 1
+        self._negotiators = negotiators
+        self._seating = seating = Seating(hubs, district.limits, district.forecast.length)
+        self._link_ends = [(seating.row[h.name, k], h, k) for h in hubs for k in h.links]
+        price = np.zeros((len(seating.row), district.forecast.length))
+        for row, hub, link in self._link_ends:
+            price[row] = opening_price(hub.links[link].link.carrier)
+        self._channels = Channels(price, seating.is_limit, seating.is_line)
+        for hub in hubs:
+            negotiators.admit(hub, seating.limits[hub.name])
+        self._rounding = any(hub.optimizer.structure.integers.size for hub in hubs)
+        self.hops = 2 if seating.operators else 1
         """How many messages follow each other in a round."""
+        self._peak_kw = np.zeros(len(hubs))
+        self._executable: Flags = np.ones(len(hubs), dtype=bool)
         self._residuals: list[tuple[int, int, str, float, float]] = []
         """First step, round, phase, and the largest primal and dual residuals in kW."""
-        self._rounds = 0
-        self._rounds_in_time = 0.0
 
     def plan(
         self, terms: Terms, shares_kw: Shares, max_rounds: int, rounds_in_time: float
     ) -> Generator[Any, Any, Outcome]:
-        parties, window = self.parties.values(), self._district.forecast
-        for party in parties:
-            party.begin(terms, shares_kw[party.name])
-        # Which lines are closed is public.
-        lines = ((k, hub) for hub in self._hubs for k in hub.links if k in self._operators)
-        closed = {line: np.sign(hub.planned_capacity_kw(line)) for line, hub in lines}
-        for operator in self._each_operator:
-            operator.begin(terms, window._replace(in_service=closed))
-        self._rounds, self._rounds_in_time = 0, rounds_in_time
+        channels = self._channels
+        channels.begin(terms)
+        self._begin_operators(terms)
+        self._rounds = 0
         # One round is kept for confirming, and a third of the rest for after the rounding.
         budget = min(max_rounds, rounds_in_time - 1)
         if budget < 1:
@@ -88,68 +71,141 @@ class Negotiation:
                 hub.cooperating = False
                 hub.plan_alone(shares_kw[hub.name])
             return Outcome(0, converged=False, fallback=True)
-        rounding = any(hub.optimizer.structure.integers.size for hub in self._hubs)
-        converged = yield from self._agree("relaxed", budget - rounding * (budget // 3))
-        if not all(party.executable for party in parties):
-            for party in parties:
-                party.fix_choices()
-            converged = yield from self._agree("rounded", budget)
+        self._waiting = self._begin_hubs(terms, shares_kw)
+        """Calls that need no answer, and go out with the next."""
+        self._exchange = Exchange(self._seating, channels, self._post)
+        everyone = np.ones(len(self._hubs), dtype=bool)
+        until_round = budget - self._rounding * (budget // 3)
+        converged = yield from self._agree("relaxed", until_round, everyone)
+        if not self._executable.all():
+            channels.keep_relaxed_agreement()
+            self._waiting += self._calls("fix_choices", everyone, self._reaches_kw())
+            converged = yield from self._agree("rounded", budget, ~self._executable)
         rounds = self._rounds
-        converged &= yield from self._confirm()
-        for hub in self._hubs:
-            hub.cooperating = any(each.heard for each in self.parties[hub.name].channels.values())
-        for channel in () if converged else self._channels:
-            channel.forget_extreme_prices()
-        return Outcome(rounds, converged, fallback=not all(each.heard for each in self._channels))
+        converged &= yield from self._confirm(min(_MOST_CONFIRMATIONS, rounds_in_time - rounds))
+        in_touch = self._seating.hubs_with(channels.heard).tolist()
+        for hub, cooperating in zip(self._hubs, in_touch, strict=True):
+            hub.cooperating = cooperating
+        if not converged:
+            channels.forget_extreme_prices()
+        return Outcome(rounds, converged, fallback=not channels.heard.all())
+
+    def trade_prices(self, steps: int) -> list[tuple[str, str, list[float]]]:
+        """Each link with its carrier and its first end's prices, unknown if that heard nothing."""
+        channels = self._channels
+        prices = np.where(channels.heard[:, None], channels.price[:, :steps], np.nan).tolist()
+        ends = ((row, hub.name, k, hub.links[k].link) for row, hub, k in self._link_ends)
+        return [(k, x.carrier, prices[row]) for row, name, k, x in ends if name == x.between[0]]
 
     def take_residuals(self) -> list[tuple[int, int, str, float, float]]:
         residuals, self._residuals = self._residuals, []
         return residuals
 
     def snapshot(self) -> dict[str, Any]:
-        limits = {k: v for k, v in self._operators.items() if isinstance(v, LimitNegotiator)}
         return {
-            "hubs": {name: party.snapshot() for name, party in self.parties.items()},
-            "charges": {topic: operator.charge for topic, operator in limits.items()},
+            "peak_kw": self._peak_kw,
+            "channels": self._channels.snapshot(),
+            "charges": [operator.charge for operator in self._limit_operators()],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        for name, party in self.parties.items():
-            party.restore(snapshot["hubs"][name])
-        for topic, operator in self._operators.items():
-            if isinstance(operator, LimitNegotiator):
-                operator.charge = snapshot["charges"][topic]
+        self._peak_kw = snapshot["peak_kw"]
+        self._channels.restore(snapshot["channels"])
+        for operator, charge in zip(self._limit_operators(), snapshot["charges"], strict=True):
+            operator.charge = charge
 
-    def _agree(self, phase: str, until_round: float) -> Rounds:
+    def _limit_operators(self) -> list[LimitNegotiator]:
+        return [each for each, _ in self._seating.operators if isinstance(each, LimitNegotiator)]
+
+    def _begin_operators(self, terms: Terms) -> None:
+        # Which lines are closed is public.
+        lines = ((k, hub) for row, hub, k in self._link_ends if self._seating.is_line[row])
+        closed = {line: np.sign(hub.planned_capacity_kw(line)) for line, hub in lines}
+        for operator, _ in self._seating.operators:
+            operator.begin(terms, self._district.forecast._replace(in_service=closed))
+
+    def _begin_hubs(self, terms: Terms, shares_kw: Shares) -> list[Call]:
+        seating, hubs = self._seating, self._hubs
+        problems = [hub.problem() for hub in hubs]
+        calls, alone_kw = [], np.zeros(self._channels.price.shape)
+        for at, (hub, own) in enumerate(zip(hubs, problems, strict=True)):
+            fixed_kw = dict(shares_kw[hub.name])
+            for key in seating.limits[hub.name]:
+                alone_kw[seating.row[hub.name, key]] = fixed_kw.pop(key)
+            cap(own, hub.optimizer.layout, fixed_kw)
+            sizes_kw = np.abs(own.row_upper[own.row_lower == own.row_upper])
+            self._peak_kw[at] = sizes_kw.max(initial=self._peak_kw[at])
+            calls.append(self._negotiators.begin(hub.name, terms, own))
+        capacity_kw = np.zeros(len(alone_kw))
+        for row, hub, link in self._link_ends:
+            capacity_kw[row] = hub.forecast.values(hub.links[link].link.capacity_kw).max()
+        scales_kw = np.array([magnitude(2 * kw) for kw in self._peak_kw.tolist()])
+        self._channels.size_up(capacity_kw, scales_kw[seating.hub_of], alone_kw)
+        return calls
+
+    def _agree(self, phase: str, until_round: float, first: Flags) -> Rounds:
+        """After the `first`, only hubs that have reason to are asked again."""
+        seating, channels = self._seating, self._channels
         while self._rounds < until_round:
-            yield from self._exchange(lambda party: party.propose())
-            worst_kw = np.max([(each.primal_kw, each.dual_kw) for each in self._channels], axis=0)
+            awake, first = first | seating.hubs_with(channels.restless), np.zeros_like(first)
+            fresh = awake[seating.hub_of]
+            calls = self._calls("propose", awake, self._reaches_kw())
+            if answers := (yield from self._ask(calls)):
+                flows_kw, self._executable[awake] = zip(*answers, strict=True)
+                channels.respond(np.flatnonzero(fresh), np.concatenate(flows_kw))
+            self._rounds += 1
+            yield from self._exchange.proposals(fresh)
+            worst_kw = float(channels.primal_kw.max()), float(channels.dual_kw.max())
             first_step = self._district.forecast.first_step
-            self._residuals.append((first_step, self._rounds, phase, *worst_kw.tolist()))
-            if all(channel.settled for channel in self._channels):
+            self._residuals.append((first_step, self._rounds, phase, *worst_kw))
+            if channels.settled.all():
                 return True
         return False
 
-    def _confirm(self) -> Rounds:
-        for _ in range(int(min(_MOST_CONFIRMATIONS, self._rounds_in_time - self._rounds))):
-            yield from self._exchange(lambda party: party.confirm())
-            if not any(party.in_dispute for party in self.parties.values()):
-                return True
-        return False
+    def _confirm(self, most_rounds: float) -> Rounds:
+        """Each hub makes a plan that can be executed, and tells the others what it holds."""
+        seating, channels = self._seating, self._channels
+        plans: dict[int, Floats] = {}
+        planned_for_kw, in_dispute = None, True
+        awake = np.ones(len(self._hubs), dtype=bool)
+        for _ in range(int(most_rounds)):
+            firm_kw = channels.firm_range_kw()
+            asked_kw = np.concatenate([firm_kw, channels.reach_kw(~channels.heard)], axis=1)
+            if planned_for_kw is None:
+                planned_for_kw = asked_kw
+            else:
+                awake = seating.hubs_with(channels.outdated(planned_for_kw, asked_kw))
+            calls = self._calls("confirm", awake, asked_kw)
+            if answers := (yield from self._ask(calls)):
+                flows_kw, values = zip(*answers, strict=True)
+                fresh = awake[seating.hub_of]
+                channels.flow_kw[fresh] = np.concatenate(flows_kw)
+                planned_for_kw[fresh] = asked_kw[fresh]
+                plans.update(zip(np.flatnonzero(awake).tolist(), values, strict=True))
+            in_dispute = yield from self._exchange.confirmations(channels.confirm(firm_kw))
+            if not in_dispute:
+                break
+        for at, plan in plans.items():
+            self._hubs[at].adopt(plan)
+        return not in_dispute
 
-    def _exchange(
-        self, speak: Callable[[HubNegotiator | Operator], list[Message]]
-    ) -> Generator[Any, Any, None]:
-        self._rounds += 1
-        messages = [each for party in self.parties.values() for each in speak(party)]
-        yield self._post.carry(messages, self._deliver)
-        if self._operators:
-            replies = [each for party in self._each_operator for each in speak(party)]
-            yield self._post.carry(replies, self._deliver)
+    def _reaches_kw(self) -> Floats | None:
+        cut_off = self._channels.cut_off
+        return self._channels.reach_kw(cut_off) if cut_off.any() else None
 
-    def _deliver(self, message: Message) -> None:
-        operator = self._operators.get(message.topic)
-        if operator is not None and operator.name == message.receiver:
-            operator.receive(message)
-        else:
-            self.parties[message.receiver].receive(message)
+    def _calls(self, method: str, hubs: Flags, ranges_kw: Floats | None) -> list[Call]:
+        """Each flagged hub gets its own rows of the positions and of the ranges."""
+        positions = self._channels.positions(hubs[self._seating.hub_of])
+        calls: list[Call] = []
+        end = 0
+        for at in np.flatnonzero(hubs).tolist():
+            rows = self._seating.spans[at]
+            start, end = end, end + rows.stop - rows.start
+            own = positions[start:end], None if ranges_kw is None else ranges_kw[rows]
+            calls.append((self._hubs[at].name, method, own))
+        return calls
+
+    def _ask(self, calls: Sequence[Call]) -> Generator[Any, Any, list[Any]]:
+        waiting, self._waiting = self._waiting, []
+        results = yield from self._negotiators.ask([*waiting, *calls])
+        return results[len(waiting) :]

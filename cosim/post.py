@@ -1,7 +1,6 @@
 """Carries messages between agents on the SimPy clock: late, lost or not at all."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Generator
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,14 +8,14 @@ import pandas as pd
 import simpy
 from pydantic import Field
 
-from agents.negotiation.messages import Confirmation, Message, Proposal
+from agents.negotiation.messages import Confirmations, Envelopes, Flags, Proposals
 from cosim.clock import Clock
 from scenarios.schema import HubName, Spell
 from scenarios.spec import NonNegative, Number, Spec
 from scenarios.timegrid import Period, TimeGrid
 
 _RANDOM_STREAM = 1
-_NO_CONTENT = dict.fromkeys([*Proposal._fields, *Confirmation._fields]) | {"scale_kw": np.nan}
+_NO_CONTENT = dict.fromkeys([*Proposals._fields, *Confirmations._fields]) | {"scale_kw": np.nan}
 
 
 class Offline(Spell):
@@ -49,38 +48,39 @@ class Post:
         self._log: list[dict[str, Any]] = []
         self.sent = self.lost = 0
 
-    def is_offline(self, hub: str, delay_s: float = 0.0) -> bool:
-        at_s = self._clock.now + delay_s
-        return any(name == hub and start <= at_s < end for name, start, end in self._offline_s)
+    def carry(
+        self, envelopes: Envelopes, contents: Proposals | Confirmations
+    ) -> Generator[Any, Any, Flags]:
+        """Send messages now, and return when they are due, with flags for those that arrive."""
+        settings, now_s, count = self._settings, self._clock.now, len(envelopes.sender)
+        lost = (
+            self._chance.random(count) < settings.loss if settings.loss else np.zeros(count, bool)
+        )
+        for hub, start_s, end_s in self._offline_s:
+            if start_s <= now_s < end_s:
+                lost |= envelopes.sender == hub
+            if start_s <= now_s + settings.delay_s < end_s:
+                lost |= envelopes.receiver == hub
+        self.sent += count
+        self.lost += int(np.count_nonzero(lost))
+        if settings.log:
+            self._note(envelopes, contents, ~lost)
+        yield self.delay()
+        return ~lost
 
-    def carry(self, messages: Iterable[Message], deliver: Callable[[Message], None]) -> simpy.Event:
-        """Send messages now. The event is their arrival."""
-        settings, arriving = self._settings, []
-        for message in messages:
-            lost = bool(settings.loss and self._chance.random() < settings.loss)
-            if self._offline_s:
-                lost |= self.is_offline(message.sender)
-                lost |= self.is_offline(message.receiver, settings.delay_s)
-            self.sent += 1
-            self.lost += lost
-            if not lost:
-                arriving.append(message)
-            if settings.log:
-                self._log.append(self._entry(message, lost))
-        arrival = self._clock.timeout(settings.delay_s)
-        arrival.callbacks.append(partial(_deliver_all, arriving, deliver))
-        return arrival
+    def delay(self) -> simpy.Event:
+        """The moment at which a message that is sent now is due."""
+        return self._clock.timeout(self._settings.delay_s)
 
-    def _entry(self, message: Message, lost: bool) -> dict[str, Any]:
-        content: dict[str, Any] = _NO_CONTENT | message.content._asdict()
-        return {
-            "time": self._grid.start + pd.Timedelta(seconds=self._clock.now),
-            "sender": message.sender,
-            "receiver": message.receiver,
-            "topic": message.topic,
-            "kind": "proposal" if isinstance(message.content, Proposal) else "confirmation",
-            "delivered": not lost,
-        } | {field: np.copy(each) if np.ndim(each) else each for field, each in content.items()}
+    def _note(
+        self, envelopes: Envelopes, contents: Proposals | Confirmations, delivered: Flags
+    ) -> None:
+        time = self._grid.start + pd.Timedelta(seconds=self._clock.now)
+        kind = "proposal" if isinstance(contents, Proposals) else "confirmation"
+        for row, arrives in enumerate(delivered.tolist()):
+            entry = {"time": time} | {k: each[row] for k, each in envelopes._asdict().items()}
+            entry |= {"kind": kind, "delivered": arrives} | _NO_CONTENT
+            self._log.append(entry | {k: v[row].copy() for k, v in contents._asdict().items()})
 
     def take_log(self) -> pd.DataFrame:
         """The messages since the last call."""
@@ -93,8 +93,3 @@ class Post:
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._chance.bit_generator.state = snapshot["chance"]
         self.sent, self.lost = snapshot["sent"], snapshot["lost"]
-
-
-def _deliver_all(messages: list[Message], deliver: Callable[[Message], None], _: object) -> None:
-    for message in messages:
-        deliver(message)

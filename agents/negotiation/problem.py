@@ -4,24 +4,22 @@ The penalty is piecewise linear, because HiGHS solves linear programs far faster
 ones, and only they may have integers.
 """
 
+# As shares of a channel's power scale. Each segment has the quadratic's mean slope over it.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.negotiation.channels import Channel
 from agents.negotiation.rules import Terms
-from agents.optimization.optimizer import Optimizer
 from agents.solving import one_way
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, NO_INDICES, Numbers, Rank, Structure
 from agents.solving.ranked import RankedSolver
 from agents.solving.tracking import Targets, tracking_numbers, with_tracking
-from agents.upstream import SLACK_WORTH
-from scenarios.timegrid import Floats
+from scenarios.timegrid import Floats, Indices
 
-# As shares of a channel's power scale. Each segment has the quadratic's mean slope over it.
 _BREAKPOINTS = np.append(0, 2e-3 * 3.7 ** np.arange(6))
 _SLOPES = (_BREAKPOINTS[1:] + _BREAKPOINTS[:-1]) / 2
 _WIDTHS = np.append(np.diff(_BREAKPOINTS)[:-1], np.inf)
@@ -30,19 +28,34 @@ _WIDTHS = np.append(np.diff(_BREAKPOINTS)[:-1], np.inf)
 _CAP_LADDER = 30
 
 
+class Blueprint(NamedTuple):
+    """A hub's compiled program as plain data, so that a worker needs none of the user's code."""
+
+    structure: Structure
+    forward: Indices
+    """For each channel, the columns of its flow."""
+    backward: Indices
+    """For each of the first channels, which are the links, those of the flow against it."""
+    scenarios: int
+    column_names: Sequence[str]
+    """The last stands for all columns that the negotiation adds."""
+
+    def describe(self, column: int) -> str:
+        return self.column_names[min(column, len(self.column_names) - 1)]
+
+
 class NegotiationProblem:
-    def __init__(self, optimizer: Optimizer, channels: Sequence[Channel], solving: Solving) -> None:
-        self._optimizer = optimizer
-        self._channels = channels
+    """A `position` has a row for each channel: its prices, agreed flows, stiffness and scale."""
+
+    def __init__(self, blueprint: Blueprint, solving: Solving) -> None:
+        self._blueprint = blueprint
         self._solving = solving
-        own, steps = optimizer.structure, optimizer.layout.steps
+        own, steps = blueprint.structure, blueprint.forward.shape[1]
         self._load = own.slacks.get(Rank.LOAD, NO_INDICES)
         self._final = own.slacks[Rank.FINAL_LEVEL]
         self._over_cap = own.slacks.get(Rank.EMISSION_CAP, NO_INDICES)
-        self._forward = np.array([optimizer.layout.indices(each.forward) for each in channels])
-        self._two_way = np.flatnonzero([each.backward is not None for each in channels])
-        backward = [optimizer.layout.indices(each.backward) for each in channels if each.backward]
-        self._backward = np.array(backward, dtype=np.intp).reshape(-1, steps)
+        self._forward, self._backward = blueprint.forward, blueprint.backward
+        self._two_way = slice(len(self._backward))
 
         # For each channel and step: flow - segments above + segments below = the agreed flow.
         rows = np.arange(self._forward.size)
@@ -63,7 +76,7 @@ class NegotiationProblem:
         del slacks[Rank.FINAL_LEVEL]
         slacks.pop(Rank.EMISSION_CAP, None)
         self._solver = RankedSolver(
-            replace(self._structure, slacks=slacks), solving, optimizer.describe
+            replace(self._structure, slacks=slacks), solving, blueprint.describe
         )
 
     @cached_property
@@ -75,7 +88,7 @@ class NegotiationProblem:
         )
         structure = with_tracking(self._structure, np.append(flows, self._load), above, below)
         # Shedding that pays was negotiated. More of it would only be to reach a final level.
-        return RankedSolver(structure, self._solving, self._optimizer.describe, shed_for_cost=False)
+        return RankedSolver(structure, self._solving, self._blueprint.describe, shed_for_cost=False)
 
     def flows_kw(self, values: Floats) -> Floats:
         """One row a channel."""
@@ -97,17 +110,21 @@ class NegotiationProblem:
         most = np.concatenate([highest_kw, -lowest_kw[self._two_way]])
         return np.maximum(least, 0), np.maximum(most, 0)
 
-    def best_response(
-        self, own: Numbers, terms: Terms, step: int, step_h: float, relax: bool
-    ) -> Floats | None:
+    def with_priced_goals(self, own: Numbers, terms: Terms) -> Numbers:
+        """In a trade, a final level or an emission cap has a price and is no hard limit."""
         own = own._replace(cost=own.cost.copy())
-        tariff = terms.highest_price / self._optimizer.scenarios
-        own.cost[self._final] = SLACK_WORTH * tariff
+        tariff = terms.highest_price / self._blueprint.scenarios
+        own.cost[self._final] = terms.slack_price / self._blueprint.scenarios
         if self._over_cap.size:
             own.cost[self._over_cap] = _CAP_LADDER * tariff
             own.cost[self._final] = _CAP_LADDER**2 * tariff
-            own.cost[self._load] += _CAP_LADDER**3 * tariff * step_h
-        answer = self._solver.solve(self._priced(own, terms, step_h), step, relax)
+            own.cost[self._load] += _CAP_LADDER**3 * tariff * terms.step_h
+        return own
+
+    def best_response(
+        self, own: Numbers, position: Floats, terms: Terms, relax: bool
+    ) -> Floats | None:
+        answer = self._solver.solve(self._priced(own, position, terms), terms.first_step, relax)
         return None if answer is None else answer.values
 
     def is_executable(self, values: Floats) -> bool:
@@ -129,9 +146,8 @@ class NegotiationProblem:
         attempts: Sequence[Numbers],
         agreed: tuple[Floats, Floats],
         negotiated: Floats,
+        position: Floats,
         terms: Terms,
-        step: int,
-        step_h: float,
     ) -> Floats | None:
         """Keep each flow as agreed, unless that would shed more than `negotiated`, or spill.
 
@@ -142,30 +158,28 @@ class NegotiationProblem:
             attempts = attempts[-1:]
         fixed = self.bounded(attempts[0], *agreed)
         fixed.upper[self._final] = fixed.upper[self._over_cap] = 0.0
-        numbers = self._solver.without_slacks(self._priced(fixed, terms, step_h))
-        kept = self._solver.direct.solve(numbers, step)
+        numbers = self._solver.without_slacks(self._priced(fixed, position, terms))
+        kept = self._solver.direct.solve(numbers, terms.first_step)
         if kept is not None and kept.values[self._load].sum() <= shed.sum() + NEGLIGIBLE:
             return kept.values
         least_kw, most_kw = self._directed(*agreed)
         targets = Targets(np.append(least_kw, shed - np.inf), np.append(most_kw, shed))
         answer = None
         for own in attempts:
-            numbers = self._priced(own, terms, step_h).extended(tracking_numbers(targets))
-            answer = self._amender.solve(numbers, step)
+            numbers = self._priced(own, position, terms).extended(tracking_numbers(targets))
+            answer = self._amender.solve(numbers, terms.first_step)
             if answer is not None and all(rank > Rank.LOAD for rank in answer.forced):
                 break
         return None if answer is None else answer.values
 
-    def _priced(self, own: Numbers, terms: Terms, step_h: float) -> Numbers:
-        channels, cost = self._channels, own.cost.copy()
-        earned = step_h * np.array([each.price for each in channels])
+    def _priced(self, own: Numbers, position: Floats, terms: Terms) -> Numbers:
+        steps, cost = self._forward.shape[1], own.cost.copy()
+        earned = terms.step_h * position[:, :steps]
         cost[self._forward] -= earned
         cost[self._backward] += earned[self._two_way]
-        stiffness = np.concatenate([each.stiffness for each in channels])
-        slopes = np.outer(_SLOPES * (step_h * terms.usual_price), stiffness).ravel()
-        scales_kw = np.repeat([each.scale_kw for each in channels], earned.shape[1])
-        widths_kw = np.outer(_WIDTHS, scales_kw).ravel()
-        agreed_kw = np.concatenate([each.agreed_kw for each in channels])
+        agreed_kw, stiffness = position[:, steps : 2 * steps].ravel(), position[:, 2 * steps : -1]
+        slopes = (_SLOPES[:, None, None] * (terms.step_h * terms.usual_price) * stiffness).ravel()
+        widths_kw = (_WIDTHS[:, None] * position[:, -1]).repeat(steps)
         penalty = Numbers(
             np.concatenate([slopes, slopes]),
             np.zeros(2 * len(slopes)),

@@ -18,6 +18,8 @@ _NOISE = 1e-4
 class Terms:
     """One window's terms."""
 
+    first_step: int
+    step_h: float
     moved: int
     """Steps since the previous window."""
     steps: int
@@ -26,14 +28,20 @@ class Terms:
     """How much each step counts in a residual. They add up to 1."""
     usual_price: float
     highest_price: float
+    slack_price: float
+    """What a kWh of a final level is worth in a trade."""
     tolerance: float
 
-    def size(self, values: Floats) -> float:
-        return math.sqrt(self.weights @ values**2)
+    def sizes(self, values: Floats) -> Floats:
+        """One for each row."""
+        squares: Floats = (values * values * self.weights).sum(axis=1)
+        return np.sqrt(squares)
 
     def shifted(self, values: Floats) -> Floats:
         """The previous window's values in this one; new steps repeat the last."""
-        return np.append(values[self.moved :], np.full(min(self.moved, len(values)), values[-1]))
+        length = values.shape[-1]
+        steps = np.minimum(np.arange(length) + self.moved, length - 1)
+        return np.asarray(values.take(steps, axis=-1))
 
 
 def step_weights(length: int, steps: int, firm_steps: int, step_h: float) -> Floats:

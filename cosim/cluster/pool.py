@@ -109,10 +109,12 @@ class Pool:
         choice = self._choice
         if isinstance(choice, Client):
             return choice
-        if isinstance(choice, int):
+        if local := isinstance(choice, int):
             choice = self._closing.enter_context(local_cluster(choice))
         try:
-            client = Client(choice, timeout=_CONNECT_S, set_as_default=False)
+            client = Client(
+                choice, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=local
+            )
         except Exception as error:
             cause = f"no Dask scheduler answers at {choice}: {error}"
             fix = "Check that it runs, and write its address as tcp://HOST:PORT."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 
 from agents.negotiation.rules import Terms, step_weights
 from agents.solving.program import SolverError
-from agents.upstream import tariffs
+from agents.upstream import SLACK_WORTH, tariffs
 from cosim.coordination.admm import Admm
+from cosim.coordination.admm_hubs import Negotiators
 from cosim.coordination.base import Outcome
 from cosim.district import District
 from cosim.negotiation import Negotiation
@@ -29,6 +30,7 @@ class AdmmPlanner:
         self._post = Post(settings.messages, district.clock, inputs.grid, inputs.scenario.seed)
         self._tolerance = settings.tolerance or (1e-3 if open_loop else 4e-3)
         self._max_rounds = settings.max_rounds or (600 if open_loop else 150)
+        self._negotiators = Negotiators(district)
         self._last_step = 0
         self._usual_price = 0.0
         self._prices: list[tuple[int, str, str, float]] = []
@@ -36,13 +38,15 @@ class AdmmPlanner:
     @cached_property
     def _negotiations(self) -> list[Negotiation]:
         groups = (hubs for hubs in self._district.groups if len(hubs) > 1)
-        return [Negotiation(self._district, each, self._post, self._tariff) for each in groups]
+        common = self._post, self._negotiators, cache(self._tariff)
+        return [Negotiation(self._district, each, *common) for each in groups]
 
     def __call__(self) -> Generator[Any, Any, Outcome]:
         district = self._district
         terms, shares_kw = self._terms(), district.fixed_shares()
         for (hub,) in (hubs for hubs in district.groups if len(hubs) == 1):
             hub.plan_alone(shares_kw[hub.name])
+        self._negotiators.open_window()
         talks = [
             district.clock.process(
                 each.plan(terms, shares_kw, self._max_rounds, self._in_time(each))
@@ -57,6 +61,8 @@ class AdmmPlanner:
                 outcomes.append((yield talk))
             except SolverError as error:
                 failures.append(error)
+        if terms.first_step + terms.firm_steps == district.inputs.grid.steps:
+            self._negotiators.close()
         if failures:
             raise failures[0]
         self._note_prices(terms)
@@ -91,21 +97,23 @@ class AdmmPlanner:
         weights = step_weights(window.length, window.steps, firm_steps, window.grid.step_h)
         highest_price = float(prices.max(initial=usual_price))
         return Terms(
-            moved, window.steps, firm_steps, weights, usual_price, highest_price, self._tolerance
+            window.first_step,
+            window.grid.step_h,
+            moved,
+            window.steps,
+            firm_steps,
+            weights,
+            usual_price,
+            highest_price,
+            SLACK_WORTH * highest_price,
+            self._tolerance,
         )
 
     def _note_prices(self, terms: Terms) -> None:
         first_step = self._district.forecast.first_step
         for negotiation in self._negotiations:
-            for name, party in negotiation.parties.items():
-                for link, end in self._district.hubs[name].links.items():
-                    if name == end.link.between[0]:
-                        channel = party.channels[link]
-                        prices = channel.price if channel.heard else channel.price * np.nan
-                        self._prices += [
-                            (first_step + step, link, end.link.carrier, price)
-                            for step, price in enumerate(prices[: terms.firm_steps].tolist())
-                        ]
+            for link, carrier, prices in negotiation.trade_prices(terms.firm_steps):
+                self._prices += [(at, link, carrier, x) for at, x in enumerate(prices, first_step)]
 
     def take_tables(self) -> dict[str, pd.DataFrame]:
         grid = self._district.inputs.grid

@@ -9,6 +9,7 @@ from cosim import plugins
 @pytest.fixture(autouse=True)
 def _own_plug_ins():
     with (
+        patch.dict(cosim.Device.members),
         patch.dict(cosim.Forecaster.members),
         patch.dict(cosim.Controller.members),
         patch.dict(plugins._loaded, clear=True),

@@ -8,18 +8,22 @@ import sys
 import threading
 from pathlib import Path
 
+import negotiating_districts as negotiating
 import psutil
 import pytest
 from command_line import command
 from distributed import Client, LocalCluster
 from districts import demand, grid, one_hub, storage
 from failing_districts import with_backup
+from interruptions import interrupted
 from neighbourhoods import by_hub, sunny_street
 from pytest import approx
 from scripted_runs import PRICE, assert_same, scripted_sweep, started
 
 import cosim
+from agents.negotiation.shard import Shard
 from cosim.cluster import pool
+from cosim.cluster.actors import Actors
 from cosim.cluster.versions import versions
 
 LOOPBACK = "127.0.0.1"
@@ -122,6 +126,84 @@ def test_coalitions_run_on_the_workers(client):
     assert_same(result, cosim.run(data))
 
 
+def negotiated_on(client, monkeypatch, run):
+    """The result of a run in which this process can solve no hub's problem."""
+    with monkeypatch.context() as patch, cosim.use_workers(client):
+        patch.delattr(Shard, "__call__")
+        return run()
+
+
+def test_hubs_on_workers_outlive_a_worker_killed_in_mid_round(client, monkeypatch):
+    data = negotiating.with_commitment_and_a_cap()
+    serial, steps, killed, send = cosim.run(data), [], [], Actors._send
+    client.wait_for_workers(2, timeout=120)
+    processes = client.run(os.getpid)
+
+    def send_and_kill(self, at, content):
+        reply = send(self, at, content)
+        if len(steps) == 2 and b"confirm" in content and not killed:
+            killed.append(self._addresses[at])
+            os.kill(processes[killed[0]], 9)
+        return reply
+
+    monkeypatch.setattr(Actors, "_send", send_and_kill)
+    result = negotiated_on(
+        client, monkeypatch, lambda: cosim.run(data, progress=lambda done, _: steps.append(done))
+    )
+    assert killed[0] not in client.nthreads()
+    assert serial.summary["solver"]["searches"] > 0
+    assert "final_level_out_of_reach_kwh" in set(serial.tables["events"].kind)
+    assert_same(result, serial)
+
+
+def test_hubs_on_workers_resume_and_need_none_of_the_users_code(client, monkeypatch, tmp_path):
+    lock = threading.Lock()  # which could not travel
+
+    @cosim.register("guarded")
+    class Guarded(cosim.Device):
+        def carriers(self):
+            return ("electricity",)
+
+        def build(self, block):
+            with lock:
+                output = block.variable("output_kw", upper=7)
+                block.flow("electricity", lambda t: output[t])
+
+    def run():
+        with interrupted(after=4) as progress:
+            cosim.run(data, out=tmp_path, progress=progress)
+        return cosim.resume(tmp_path)
+
+    data = negotiating.with_a_fleet_and_a_hub_offline()
+    data["hubs"]["c"]["devices"]["own"] = {"type": "guarded"}
+    result, serial = negotiated_on(client, monkeypatch, run), cosim.run(data)
+    assert result.summary == serial.summary
+    assert result.flows.power_kw.tolist() == serial.flows.power_kw.tolist()
+
+
+def test_a_solver_failure_on_a_worker_is_fallen_back_from(client, monkeypatch):
+    real = cosim.HubAgent.problem
+
+    def problem(hub):
+        numbers = real(hub)
+        if (hub.name, hub.forecast.first_step) == ("b", 1):
+            numbers.row_lower[0] = float("inf")  # which HiGHS refuses
+        return numbers
+
+    monkeypatch.setattr(cosim.HubAgent, "problem", problem)
+    data = negotiating.with_scenarios()
+    result = negotiated_on(client, monkeypatch, lambda: cosim.run(data))
+    assert result.summary["solver"]["failed_windows"] == 1
+    assert_same(result, cosim.run(data))
+
+
+def test_a_negotiated_settlement_has_its_hubs_and_then_its_coalitions_there(client, monkeypatch):
+    data = sunny_street("1h", coordination={"strategy": "bargaining", "schedule": "admm"})
+    before = set(client.futures)
+    assert_same(negotiated_on(client, monkeypatch, lambda: cosim.run(data)), cosim.run(data))
+    assert not [key for key in set(client.futures) - before if key.startswith("cosim-hubs")]
+
+
 def test_a_class_that_workers_cannot_import_travels_and_has_its_process_to_itself(client):
     @cosim.register("half")
     class Half(cosim.Forecaster):
@@ -163,6 +245,8 @@ def test_workers_with_other_versions_are_refused(client, monkeypatch):
         monkeypatch.setitem(versions(), "highspy", "0.1")
         with pytest.raises(ConnectionError, match=r"a worker has highspy \S+ instead of 0\.1"):
             cosim.sweep(with_battery())
+        with pytest.raises(ConnectionError, match=r"a worker has highspy \S+ instead of 0\.1"):
+            cosim.run(sunny_street(), strategy="admm")
     with pytest.raises(cosim.InputError, match=r"has highspy \S+ instead of 0\.1"):
         cosim.sweep(with_battery(), workers=client)
 
