@@ -18,9 +18,11 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
+from scenarios.day_index import check_one_day
 from scenarios.problems import InputError, KeyPath, Problem
 from scenarios.references import InputFile, MemoryFile
 from scenarios.spec import Name, Number, Spec, all_invalid, invalid
+from scenarios.tables.frames import is_numbering
 from scenarios.tables.options import ReadOptions
 from scenarios.timegrid import Floats
 
@@ -112,6 +114,17 @@ class DailyValues(Varying):
     daily: tuple[Number, ...]
     """Equal parts of the day from midnight: 24 values are hours, 96 are quarter hours."""
 
+    @field_validator("daily", mode="before")
+    @classmethod
+    def _in_order_from_midnight(cls, written: Any, info: ValidationInfo) -> Any:
+        if isinstance(written, pd.DataFrame | set | frozenset):
+            cause = f"a {type(written).__name__} is not a list of values"
+            raise invalid(cause, "Give a list, an array or one column.")
+        if isinstance(written, pd.Series):
+            grid = info.context.grid if info.context is not None else None
+            check_one_day(written.index, grid.timezone if grid else None)
+        return written
+
     @field_validator("daily")
     @classmethod
     def _fills_a_day(cls, values: tuple[float, ...]) -> tuple[float, ...]:
@@ -154,7 +167,7 @@ class SeriesValue(Varying):
 
 def _from_pandas(written: Any) -> Any:
     """A Series that is only numbered is a list; with times it is read as a file would be."""
-    if isinstance(written, pd.Series) and pd.api.types.is_integer_dtype(written.index):
+    if isinstance(written, pd.Series) and is_numbering(written.index):
         return written.tolist()
     if isinstance(written, _TABLES):
         return {"file": written}

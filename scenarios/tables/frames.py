@@ -2,6 +2,7 @@
 
 import io
 from datetime import timezone
+from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,7 @@ from scenarios.tables.units import unit_in
 from scenarios.tables.words import tidy
 
 _INDEX_NAME = "time (index)"
+_LEAST_NUMERIC_TIME = 10**9  # Unix time, or 2024013118
 
 
 def read_parquet(content: bytes, findings: Findings) -> Body:
@@ -38,6 +40,11 @@ def as_parquet(data: "pd.DataFrame | pd.Series[Any]", findings: Findings) -> byt
     saved = io.BytesIO()
     pq.write_table(pa.table(columns), saved, use_dictionary=False)
     return saved.getvalue()
+
+
+def is_numbering(index: "pd.Index[Any]") -> bool:
+    """Whether an index only counts rows, and tells no times."""
+    return pd.api.types.is_integer_dtype(index) and not (index >= _LEAST_NUMERIC_TIME).any()
 
 
 def _read_within_limits(content: bytes, findings: Findings) -> pa.Table:
@@ -77,7 +84,7 @@ def _named_columns(
     named = [(_name(label), values) for label, values in frame.items()]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
-        if index.name is None and pd.api.types.is_integer_dtype(index):
+        if index.name is None and is_numbering(index):
             continue
         name, values = "time" if index.name is None else _name(index.name), pd.Series(index)
         twins = [each for other, each in named if other == name]
@@ -99,10 +106,25 @@ def _plain(values: "pd.Series[Any]") -> "pd.Series[Any]":
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.to_timestamp()
+        values = _intervals(values.dt.to_timestamp(), (values + 1).dt.to_timestamp())
+    if isinstance(spans := values.array, pd.arrays.IntervalArray) and spans.left.dtype.kind == "M":
+        values = _intervals(pd.Series(spans.left), pd.Series(spans.right))
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
         values = pa.array(values).to_pandas()
-    return values.infer_objects() if values.dtype == object else values
+    if values.dtype != object:
+        return values
+    return values.map(
+        lambda cell: float(cell) if isinstance(cell, Decimal) else cell
+    ).infer_objects()
+
+
+def _intervals(starts: "pd.Series[Any]", ends: "pd.Series[Any]") -> "pd.Series[Any]":
+    """With their ends, so that a missing period is a gap and a single one has its length."""
+    known = starts.notna().to_numpy()
+    texts = [_iso_times(pd.DatetimeIndex(each[known])) for each in (starts, ends)]
+    cells = np.full(len(starts), None)
+    cells[known] = pc.binary_join_element_wise(*texts, " - ").to_pylist()
+    return pd.Series(cells, dtype=object)
 
 
 def _storable(values: "pd.Series[Any]") -> pa.Array:

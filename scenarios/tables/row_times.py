@@ -78,6 +78,7 @@ class TimeReader:
         if np.isnan(times.offset).all() and not is_settled:
             times = replace(times, offset=offsets_in_zone_column(self._body))
         times = self._with_closing_midnights(replace(times, wall=_without_jitter(times.wall)))
+        times = self._with_whole_months(times)
         times = replace(times, position=self._position(times))
         times = without_stray_offsets(times, self._body.lines, self._findings)
         self._findings.note(f"time: {', '.join(map(repr, self.used))}")
@@ -161,6 +162,21 @@ class TimeReader:
             self._findings.note("00:00 closes its date, so times label the end of each row")
             return replace(times, wall=times.wall + DAY_S * (clocks == 0), position="end")
         return times
+
+    def _with_whole_months(self, times: WallTimes) -> WallTimes:
+        """pandas and accountants date a month, a quarter or a year by its last day."""
+        if (
+            times.position
+            or self._options.stamps in ("start", "middle")
+            or (times.length > 0).any()
+        ):
+            return times
+        ends = times.wall + DAY_S
+        months = np.unique(ends).astype(np.int64).astype("M8[s]").astype("M8[M]")
+        if len(months) < 2 or (months.astype("M8[s]").astype(float) != np.unique(ends)).any():
+            return times
+        self._findings.note("each date is the last day of its row")
+        return replace(times, wall=ends, position="end")
 
     def _position(self, times: WallTimes) -> StampPosition:
         if given := times.position or self._options.stamps:

@@ -1,6 +1,8 @@
 """Scenarios built in Python from pandas and NumPy objects."""
 
 import pickle
+from datetime import time
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -42,6 +44,10 @@ TIMED = {
     "time column": SERIES.rename_axis("when").reset_index(),
     "index and column": SERIES.rename_axis("time").reset_index().set_index("time", drop=False),
     "arrow": SERIES.rename_axis("time").reset_index().convert_dtypes(dtype_backend="pyarrow"),
+    "Unix time": SERIES.set_axis(TIMES.as_unit("s").asi8)[::-1],
+    "periods": SERIES.set_axis(TIMES.tz_localize(None).to_period("h")),
+    "intervals": SERIES.set_axis(pd.interval_range(TIMES[0], periods=4, freq="h"))[::-1],
+    "decimals": SERIES.map(Decimal),
     "numbered": SERIES.reset_index(drop=True),
 }
 
@@ -62,6 +68,9 @@ def test_a_pandas_object_is_a_table_or_a_value(form):
         ({"file": FRAME, "column": "other", "offset": np.int64(1)}, [8] * 4),
         ({"daily": pd.Series(range(24), dtype=float)}, [1, 2, 2, 3]),
         (pd.Series([5, 9], pd.period_range("2023-10-29", periods=2, freq="D")), [5] * 4),
+        (pd.Series([5], pd.period_range("2023", periods=1, freq="Y")), [5] * 4),
+        (pd.Series([9, 10], pd.date_range("2023-09", periods=2, freq="ME")), [10] * 4),
+        ({"daily": pd.Series([5, 9], [time(0), time(12)])}, [5] * 4),
         ({"file": SERIES.mask(SERIES == 1.234, "n/e"), "fill_gaps": "zero"}, [1.5, 1 / 3, 0, 40]),
         ({"file": SERIES.mask(SERIES == 1 / 3, "-"), "fill_gaps": "zero"}, [1.5, 0, 1.234, 40]),
     ],
@@ -86,6 +95,10 @@ def test_reader_options_apply_and_can_be_set():
         (-SERIES, "out of range"),
         (FRAME, "Set column to one of: load, other"),
         (SERIES[:0], "no rows"),
+        (pd.Series(1, pd.period_range("2023-10-28", periods=3, freq="D")[::2]), "has a gap"),
+        ({"daily": pd.Series([5, 9], [time(12), time(0)])}, "local day from 00:00"),
+        ({"daily": pd.Series(1, pd.date_range("2023", periods=2, freq="12h", tz="UTC"))}, "local"),
+        ({"daily": pd.DataFrame([[5, 9]])}, "not a list of values"),
         (np.ones(3), "3 values for 4 steps"),
         (np.full(4, np.nan), r"power_kw\[0\]: expected a number, got nan, as in 3 more"),
         (np.ones((4, 2)), "expected a number"),

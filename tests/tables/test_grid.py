@@ -117,3 +117,18 @@ def test_satellite_minutes_stand_for_their_hour():
 def test_a_missing_value_at_an_end_names_its_row():
     assert ":2: column 'load' has no value" in refusal(series_file(["", 2, 3]), grid(START, 3))
     assert ":4: column 'load' has no value" in refusal(series_file([1, 2, ""]), grid(START, 3))
+
+
+@pytest.mark.parametrize("options", [{}, {"stamps": "end"}])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2024-02-29", "2024-03-31", "2024-04-30"),
+        ("31.12.2023", "31.03.2024", "30.06.2024"),
+    ],
+)
+def test_a_month_or_a_quarter_may_be_dated_by_its_last_day(dates, options):
+    text = "date,price\n" + "".join(f"{date},{n}\n" for n, date in enumerate(dates))
+    table = read(text, **options)
+    assert list(table.on_grid("price", grid("2024-03-31T23:00", 2))) == [1, 2]
+    assert list(table.on_grid("price", grid("2024-03-01T00:00", 1))) == [1]
