@@ -13,12 +13,23 @@ from scenarios.references import FILE_FORMS
 from scenarios.registry import FAMILIES
 
 _KEY = re.compile(r'"([^"]+)"|\'([^\']+)\'|([^.\[\]]+)')
+_KEY_END = re.compile(r"[.\[]|$")
+_ASSIGNMENT = re.compile(
+    r"""((?:(?<![^.\[])(?:"[^"]+"|'[^']+')(?=[.\[\] =])|[^=])*+)(=?)(.*)""", re.S
+)
+
+
+def split_assignment(assignment: str) -> tuple[str, ...]:
+    """Like `partition("=")`, but a name in quotes may hold that sign."""
+    found = _ASSIGNMENT.fullmatch(assignment)
+    assert found
+    return found.groups()
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for assignment in assignments:
-        path, equals, value = assignment.partition("=")
+        path, equals, value = split_assignment(assignment)
         if not equals or not path.strip():
             fix = "Write it as KEY.PATH=VALUE, such as time.duration=2d."
             raise InputError(Problem(f"'{assignment}' sets nothing", fix, "--set"))
@@ -35,18 +46,20 @@ def split_at_templates(
     after: dict[str, Any] = {}
     names, hub_of = dict.fromkeys(hubs), {}
     for written, value in overrides.items():
-        section, *keys = _keys_in(written)
+        section, rest = _next_key({}, written, ())
         if section != "hubs":
             (before if section == "templates" else after)[written] = value
             continue
-        hub, inside = _next_key(names, keys, ()) if keys else (None, [])
+        hub, inside = _next_key(names, rest, ()) if rest else (None, "")
         hub_of[written] = hub
         if not inside:  # hubs that are set whole lose the changes made to them before
-            names |= dict.fromkeys(map(str, keys or (value if isinstance(value, Mapping) else ())))
+            added = [hub] if rest else value if isinstance(value, Mapping) else ()
+            names |= dict.fromkeys(map(str, added))
             after = {
                 k: v for k, v in after.items() if k not in hub_of or hub not in (None, hub_of[k])
             }
-        (before if inside[:1] in ([], ["template"], ["parameters"]) else after)[written] = value
+        chooses = not inside or _next_key({}, inside, ())[0] in ("template", "parameters")
+        (before if chooses else after)[written] = value
     return before, after
 
 
@@ -57,15 +70,9 @@ def apply_overrides(
     setter = _Setter(Place(origin if document.file else None), register_kinds)
     for written, value in overrides.items():
         try:
-            document.content = setter.set(
-                document.content, _keys_in(written), plain_data(value), ()
-            )
+            document.content = setter.set(document.content, written, plain_data(value), ())
         except InputError as error:
             document.problems += [replace(each, file=origin) for each in error.problems]
-
-
-def _keys_in(written: str) -> list[str]:
-    return ["".join(groups) for groups in _KEY.findall(written)] or [written]
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class _Setter:
     place: Place
     register_kinds: Callable[[], None]
 
-    def set(self, part: Any, keys: list[str], value: Any, path: KeyPath) -> Any:
+    def set(self, part: Any, keys: str, value: Any, path: KeyPath) -> Any:
         """A copy of the part with the value set."""
         key, rest = _next_key(part, keys, path)
         if isinstance(key, int):
@@ -123,14 +130,31 @@ def _check_new_name(
         raise InputError(Problem(f"there is no '{name}' here", fix, path=(*path, name)))
 
 
-def _next_key(part: Any, keys: list[str], path: KeyPath) -> tuple[str | int, list[str]]:
+def _next_key(part: Any, keys: str, path: KeyPath) -> tuple[str | int, str]:
+    """The first key of a written path, and the rest of that path."""
+    splits = _splits(keys)
     if isinstance(part, dict):
-        # A name may hold dots itself, as `data.spot` does.
-        for count in range(len(keys), 1, -1):
-            if ".".join(keys[:count]) in part:
-                return ".".join(keys[:count]), keys[count:]
-        return keys[0], keys[1:]
-    if isinstance(part, list) and keys[0].isdecimal() and int(keys[0]) < len(part):
-        return int(keys[0]), keys[1:]
-    cause = f"'{keys[0]}' cannot be set in {' '.join(str(part)[:40].split())}"
+        # A name may hold dots, brackets and quotes itself, as `Main St.` and `Block [A]` do.
+        spelt = [(keys[: at.start()], at.start()) for at in _KEY_END.finditer(keys)]
+        known = [each for each in (*spelt, *splits) if each[0] in part]
+        key, end = max(known, key=lambda each: each[1], default=splits[0])
+        return key, _rest(keys, end)
+    key, end = splits[0]
+    if isinstance(part, list) and key.isdecimal() and int(key) < len(part):
+        return int(key), _rest(keys, end)
+    cause = f"'{key}' cannot be set in {' '.join(str(part)[:40].split())}"
     raise InputError(Problem(cause, f"Set all of {dotted(path)} instead.", path=path))
+
+
+def _splits(keys: str) -> list[tuple[str, int]]:
+    """Each name that the path may begin with, and where it ends. One in quotes is complete."""
+    splits: list[tuple[str, int]] = []
+    for found in _KEY.finditer(keys):
+        if found[3] is None:
+            return splits or [(found[1] or found[2], found.end())]
+        splits.append((f"{splits[-1][0]}.{found[3]}" if splits else found[3], found.end()))
+    return splits or [(keys, len(keys))]
+
+
+def _rest(keys: str, end: int) -> str:
+    return keys[end:].removeprefix("]").removeprefix(".")

@@ -50,6 +50,10 @@ class Expansion:
                 if takes_a_template(hub):
                     self._chosen[name] = chosen = self._built_on(hub, ("hubs", name), ())
                     values += self._values_in(chosen, name)
+                elif isinstance(hub, dict) and "parameters" in hub:
+                    fix = "A loaded scenario has its hubs written out: change the key itself."
+                    fix = "Name one." if self._written else fix
+                    self._refuse("this hub has no template", fix, ("hubs", name, "parameters"))
             except InputError as error:
                 problems += error.problems
                 if error.problems[0].path[0] == "templates":

@@ -6,6 +6,7 @@ import pytest
 from districts import demand, grid, on_grid, one_hub, scenario
 
 import cosim
+from scenarios.overrides import parse_assignments
 
 
 def test_a_run_leaves_its_input_as_it_was():
@@ -35,3 +36,24 @@ def test_none_removes_a_key():
     data = one_hub({"power": demand(10)}, grid(1, max_import_kw=0), duration="1h")
     result = cosim.run(data, overrides={"upstream.grid.max_import_kw": None})
     assert result.summary["total_cost"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize("name", ["Main St.", "Block [A]", "[A]", "'t Hof's", "a..b", ".a"])
+def test_a_key_path_may_spell_a_name_as_it_is(name):
+    hubs = {each: on_grid(**{name: demand(1)}) for each in ("Main St", "Block", "a.b", "a", name)}
+    changes = {f"hubs.{name}.devices.{name}.power_kw": 5}
+    loaded = cosim.load(scenario(hubs, grid(1), duration="1h"), overrides=changes)
+    assert [hub.devices[name].power_kw for hub in loaded.hubs.values()] == [1, 1, 1, 1, 5]
+
+
+def test_a_name_in_quotes_may_hold_an_equals_sign():
+    written = ['hubs."a=b".devices.power.power_kw=5', "name='x=y'"]
+    data = scenario({"a=b": on_grid(power=demand(1))}, grid(1), duration="1h")
+    loaded = cosim.load(data, overrides=parse_assignments(written))
+    assert (loaded.name, loaded.hubs["a=b"].devices["power"].power_kw) == ("x=y", 5)
+
+
+def test_a_hub_that_is_written_out_has_no_parameters():
+    data = one_hub({"power": demand(1)}, grid(1), duration="1h")
+    with pytest.raises(cosim.InputError, match=r"no template\. A loaded scenario"):
+        cosim.load(data, overrides={"hubs.site.parameters.size_kw": 5})
