@@ -38,6 +38,14 @@ def with_series(write: Callable[[Path], object]) -> Callable[[Path], str]:
     return case
 
 
+def with_long_table(keys: str) -> Callable[[Path], str]:
+    def case(folder: Path) -> str:
+        (folder / "data").write_text("1\n" * 3_000_001)
+        return district() + keys
+
+    return case
+
+
 def huge_file(path: Path) -> None:
     with path.open("wb") as file:
         file.truncate(2 * 10**9)
@@ -110,6 +118,10 @@ CASES: dict[str, Callable[[Path], str]] = {
     "xlsx columns": with_series(wide_workbook),
     "Parquet rows": with_series(parquet(lambda: pa.nulls(3_000_001, pa.int8()))),
     "Parquet that inflates": with_series(parquet(repeated_text)),
+    "session rows": with_long_table("fleets: {cars: {type: charging_sessions, sessions: data}}"),
+    "forecast rows": with_long_table(
+        "control: {forecast: {series: {any: {method: file, file: data}}}}"
+    ),
 }
 """Each writes what it needs into a folder, and gives the scenario's text."""
 

@@ -1,6 +1,6 @@
 """From a file or plain data to checked inputs, with all problems reported together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,11 +15,14 @@ from scenarios.extending import inherit
 from scenarios.inputs import Inputs
 from scenarios.keys import entries_of, unshared
 from scenarios.overrides import apply_overrides, split_at_templates
-from scenarios.problems import InputError, Problem, TooLarge, closest
+from scenarios.problems import InputError, KeyPath, Problem, TooLarge, closest
 from scenarios.schema import Scenario, SeriesFile, Time
+from scenarios.sessions_file import SessionFile
 from scenarios.size_limits import MOST_HUBS, check_size
 from scenarios.sources import Sources
 from scenarios.spec import Spec
+from scenarios.tables.findings import Findings
+from scenarios.tables.formats import check_limits
 from scenarios.templates import Expansion, once_for_all_hubs
 from scenarios.timegrid import TimeGrid
 from scenarios.wiring import check_wiring
@@ -47,6 +50,7 @@ def check_document(
     _refuse_oversized(document)
     content = document.content = unshared(document.content)
     context, problems = _survey(document)
+    _refuse_oversized_files(document, context)
     register_kinds()
     scenario = None
     try:
@@ -117,6 +121,37 @@ def _survey(document: Document) -> tuple[Context, list[Problem]]:
             if isinstance(error, TooLarge):
                 raise TooLarge(*map(document.locate, problems)) from None
     return context, problems
+
+
+def _refuse_oversized_files(document: Document, context: Context) -> None:
+    """Session tables and published forecasts are read only once the kinds are registered."""
+    for path, keys, written in _files_read_later(document.content):
+        try:
+            spec = keys.model_validate(written, context=context)
+            if isinstance(spec.file, Path):  # a frame was measured when it was copied
+                options = spec.read_options() if isinstance(spec, SessionFile) else spec
+                check_limits(context.sources.read(spec.file), options, Findings(spec.file.name))
+        except TooLarge as error:
+            raise TooLarge(*(document.locate(p.below(path)) for p in error.problems)) from None
+        except (InputError, ValidationError):  # found again, and reported, with the others
+            continue
+
+
+def _files_read_later(
+    content: dict[str, Any],
+) -> Iterator[tuple[KeyPath, type[SessionFile | SeriesFile], Any]]:
+    for name, fleet in entries_of(content, "fleets").items():
+        if isinstance(fleet, dict) and "sessions" in fleet:
+            yield ("fleets", name, "sessions"), SessionFile, fleet["sessions"]
+    methods: list[tuple[KeyPath, Any]] = [
+        (("control", "forecast"), entries_of(content, "control").get("forecast"))
+    ]
+    for path, method in methods:  # which grows as methods inside others are found
+        if isinstance(method, dict):
+            if method.get("method") == "file":
+                yield (*path, "file"), SeriesFile, method.get("file")
+            methods += [((*path, "series", k), v) for k, v in entries_of(method, "series").items()]
+            methods.append(((*path, "otherwise"), method.get("otherwise")))
 
 
 def _names(content: dict[str, Any], section: str) -> list[str] | None:

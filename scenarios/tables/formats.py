@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.problems import InputError
+from scenarios.problems import InputError, TooLarge
 from scenarios.tables.cells import Kind
 from scenarios.tables.delimited import split_text
 from scenarios.tables.epw import is_epw, read_epw
@@ -16,10 +16,11 @@ from scenarios.tables.options import ReadOptions
 from scenarios.tables.publishers import one_open_meteo_table
 from scenarios.tables.sheet import Body, Sheet
 from scenarios.tables.webpage import is_markup, read_html_table
-from scenarios.tables.workbook import read_sheets
+from scenarios.tables.workbook import read_sheets, unpacked_size
 from scenarios.text import decode, detect_encoding
 
 _ROWS_OF_A_DAY = 24
+_SMALL_BYTES = 200_000
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": ("an old or a locked Excel file", "Save it as xlsx, without a password."),
     b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
@@ -49,6 +50,18 @@ def read_body(content: bytes, options: ReadOptions, findings: Findings) -> Body:
     if is_epw(sheet):
         return read_epw(sheet, findings)
     return _body_of(sheet, separator, options, findings)
+
+
+def check_limits(content: bytes, options: ReadOptions, findings: Findings) -> None:
+    """Refuse now what is too large to read later. Other faults wait until then."""
+    try:
+        # Parsing a long workbook twice would cost more than an early refusal saves.
+        if not content.startswith(b"PK\x03\x04") or unpacked_size(content, findings) < _SMALL_BYTES:
+            read_body(content, options, findings)
+    except TooLarge:
+        raise
+    except InputError:
+        return
 
 
 def _body_of(sheet: Sheet, separator: str, options: ReadOptions, findings: Findings) -> Body:

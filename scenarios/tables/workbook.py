@@ -17,15 +17,10 @@ def read_sheets(
     content: bytes, name: str | None, findings: Findings
 ) -> tuple[dict[str, Sheet], datetime]:
     """The sheet called `name` or else all visible ones, and the origin of serial dates."""
+    unpacked_size(content, findings)
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-        if not any(member.filename.startswith("xl/") for member in members):
-            fix = "Unpack an archive first; save a spreadsheet as xlsx or CSV."
-            raise findings.error("this zip file is not an xlsx workbook", fix)
-        check_size(findings, size=sum(member.file_size for member in members))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they are about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -34,8 +29,26 @@ def read_sheets(
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in too many ways to list
-        fix = "Open it in a spreadsheet and save it again as xlsx or CSV."
-        raise findings.error(f"the workbook cannot be read ({error})", fix) from None
+        raise _damaged(error, findings) from None
+
+
+def unpacked_size(content: bytes, findings: Findings) -> int:
+    """In bytes. Raises unless it is a workbook within the limit."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()
+    except Exception as error:
+        raise _damaged(error, findings) from None
+    if not any(member.filename.startswith("xl/") for member in members):
+        fix = "Unpack an archive first; save a spreadsheet as xlsx or CSV."
+        raise findings.error("this zip file is not an xlsx workbook", fix)
+    check_size(findings, size=(size := sum(member.file_size for member in members)))
+    return size
+
+
+def _damaged(error: Exception, findings: Findings) -> InputError:
+    fix = "Open it in a spreadsheet and save it again as xlsx or CSV."
+    return findings.error(f"the workbook cannot be read ({error})", fix)
 
 
 def _chosen(pages: list[Any], name: str | None, findings: Findings) -> list[Any]:

@@ -25,6 +25,13 @@ def test_input_past_a_limit_is_refused(name, tmp_path):
     assert re.fullmatch(r"1 problem with the input:\n.*\.yaml.* the limit of .*\n", done.stderr)
 
 
+@pytest.mark.parametrize("name", ["session rows", "forecast rows"])
+def test_a_table_that_is_read_late_is_measured_early(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("cosim.loading.register_kinds", pytest.fail)
+    (tmp_path / "scenario.yaml").write_text(LIMITS["CASES"][name](tmp_path))
+    assert "3,000,001 rows" in command("check", tmp_path).stderr
+
+
 def test_a_refusal_comes_before_the_solver_is_imported(tmp_path):
     (tmp_path / "scenario.yaml").write_text(LIMITS["CASES"]["series rows"](tmp_path))
     arguments = [sys.executable, "-X", "importtime", "-m", "cosim", "run", tmp_path]
