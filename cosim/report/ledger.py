@@ -36,13 +36,12 @@ _TELLING_STATES = {
     "curtailed_kw": Role.RENEWABLE,
     "unserved_kw": Role.DEMAND,
 }
+_STORES_IN_KWH = ("storage", "battery", "heat_store", "cold_store")
 _TELLING_TYPES = {
     "demand": Role.DEMAND,
     "dump": Role.DUMP,
     **dict.fromkeys(("renewable", "pv", "wind_turbine"), Role.RENEWABLE),
-    **dict.fromkeys(
-        ("storage", "battery", "heat_store", "cold_store", "hydrogen_tank"), Role.STORE
-    ),
+    **dict.fromkeys((*_STORES_IN_KWH, "hydrogen_tank"), Role.STORE),
 }
 
 
@@ -53,11 +52,8 @@ class Part(NamedTuple):
     flows_kw: dict[str, Any]
     """By carrier, positive into the hub."""
     states: dict[str, Any]
-
-    @property
-    def carrier(self) -> str:
-        """For a part that has only one."""
-        return next(iter(self.flows_kw))
+    carrier: str
+    """Its only one, or the one that it stores."""
 
 
 class Ledger:
@@ -67,10 +63,7 @@ class Ledger:
         powers = self._arrays(flows, "carrier", "power_kw")
         states = self._arrays(source.tables.get("states"), "quantity", "value")
         self._link_ends = self._find_link_ends()
-        self.parts = [
-            Part(*key, self._role(*key, by_carrier, states[key]), by_carrier, states[key])
-            for key, by_carrier in powers.items()
-        ]
+        self.parts = [self._part(*key, flows, states[key]) for key, flows in powers.items()]
         self.parts.sort(key=lambda part: part.role)
         present = dict.fromkeys(hub for hub, _ in powers)
         self.hubs = [hub for hub in {**source.entries("hubs"), **present} if hub in present]
@@ -105,8 +98,15 @@ class Ledger:
         return float(given * self.timeline.step_h), float(taken * self.timeline.step_h)
 
     def initial_kwh(self, store: Part) -> float | None:
-        """None unless the scenario gives it in so many words."""
-        level = self.source.entries("hubs", store.hub, "devices", store.name).get("initial_kwh")
+        """None for a plug-in's store, unless it has the key `initial_kwh`."""
+        keys = self.source.entries("hubs", store.hub, "devices", store.name)
+        if keys.get("type") == "hydrogen_tank":
+            from agents.devices import HydrogenTank  # slow to import
+
+            return HydrogenTank.model_construct(**keys).levels.start_kwh
+        level = keys.get("initial_kwh")
+        if level is None and keys.get("type") in _STORES_IN_KWH:
+            level = keys.get("min_kwh", 0)
         return float(level) if isinstance(level, int | float) else None
 
     def _arrays(
@@ -133,6 +133,11 @@ class Ledger:
             ends.update((hub, name) for hub, name in fees.to_numpy())
         return ends
 
+    def _part(self, hub: str, name: str, flows: dict[str, Any], states: dict[str, Any]) -> Part:
+        stated = self.source.entries("hubs", hub, "devices", name).get("carrier", "")
+        carrier = stated if stated in flows else next(iter(flows))
+        return Part(hub, name, self._role(hub, name, flows, states), flows, states, carrier)
+
     def _role(self, hub: str, name: str, flows: dict[str, Any], states: dict[str, Any]) -> Role:
         """By what the part reports where possible, which also serves for a plug-in's devices."""
         device = self.source.entries("hubs", hub, "devices", name)
@@ -144,7 +149,7 @@ class Ledger:
             return Role.UPSTREAM
         if name in self.source.entries("fleets") and not device:
             return Role.FLEET
-        if len(flows) > 1:
+        if len(flows) > 1 and device.get("type") != "hydrogen_tank":
             return Role.CONVERTER
         told = (role for state, role in _TELLING_STATES.items() if state in states)
         return next(told, _TELLING_TYPES.get(device.get("type", ""), Role.OTHER))

@@ -10,12 +10,11 @@ import pandas as pd
 
 from cosim.report.content import Page, Panel, Table
 from cosim.report.packing import Packed, pack
+from cosim.report.signature import SIGNATURE
 from cosim.report.source import Source
 from cosim.report.style import TEMPLATE
 from cosim.report.words import counted, heading, is_money, number
 
-SIGNATURE = '<!DOCTYPE html>\n<html lang="en" data-generator="hub-cosim report">'
-"""How a file shows that it is ours to replace."""
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )

@@ -51,7 +51,7 @@ class Plots:
 
     def forecast(self, name: str | None = None) -> Figure:
         """A series' first and last forecast against its truth."""
-        rows = series.forecast_rows(self._source)
+        rows = series.forecasts_of(self._source)
         return _figure(series.forecast(self._ledger.timeline, rows, name))
 
     def fleet(self, name: str | None = None) -> Figure:

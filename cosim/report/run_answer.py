@@ -21,6 +21,9 @@ def opening(source: Source) -> Page:
         tiles += _tell_saving(source, page)
     except NotApplicable:
         _tell_unknown_saving(source, page)
+    if "stored_value" in summary:
+        stored = money(summary["stored_value"], source.currency)
+        tiles.append(Tile("Value added to stores", stored, "not in the cost"))
     tiles += [
         Tile(f"{heading(pollutant)} emitted", f"{number(mass_kg)} kg")
         for pollutant, mass_kg in summary["emissions_kg"].items()
@@ -59,10 +62,16 @@ def _subject(source: Source) -> str:
     summary, time = source.summary, source.time
     start = datetime.fromisoformat(time["start"]).astimezone(ZoneInfo(time["timezone"]))
     hubs = len(summary["hubs"].keys() - source.junctions)
+    default = summary["controller"]
+    kinds = {
+        source.entries("hubs", name, "controller").get("type", default)
+        for name in summary["hubs"].keys() - source.junctions
+    }
+    controllers = f"{listed(sorted(kinds))} controller{'s' * (len(kinds) > 1)}"
     return (
         f"{counted(hubs, 'hub')}, {counted(time['steps'], 'step')} of {time['step']} from "
         f"{start:%Y-%m-%d %H:%M} ({time['timezone']}); {summary['coordination']['strategy']} "
-        f"strategy, {summary['controller']} controller, {summary['forecast']} forecasts"
+        f"strategy, {controllers}, {summary['forecast']} forecasts"
     )
 
 

@@ -17,7 +17,14 @@ from cosim.report.words import listed
 from cosim.report.words import money as amount
 
 _WINDOWS_OFFERED = 24
-_HUB_FIGURES = ("cost", "unserved_kwh", "spilled_kwh", "dumped_kwh", "curtailed_kwh")
+_HUB_FIGURES = (
+    "cost",
+    "stored_value",
+    "unserved_kwh",
+    "spilled_kwh",
+    "dumped_kwh",
+    "curtailed_kwh",
+)
 _SETTLED = ("standalone_cost", "cost", "payment", "payment_standard_error", "final_cost")
 
 
@@ -102,22 +109,22 @@ def _forecasts(ledger: Ledger) -> list[Panel]:
     if not len(ledger.source.tables.get("forecasts", ())):
         perfect = ledger.source.summary["forecast"] == "perfect"
         return [] if perfect else [Panel("Forecasts", "This result holds no record of them.")]
-    by_series = series.forecast_rows(ledger.source)
+    by_series = series.forecasts_of(ledger.source)
     errors = [
-        {"series": name, "mean_truth": rows["truth"].mean()}
+        {"series": name, "unit": use.unit, "mean_truth": use.applied(rows["truth"].mean())}
         | {
-            f"mean_absolute_error_of_{key}": (rows[key] - rows["truth"]).abs().mean()
+            f"mean_absolute_error_of_{key}": (use.scale * (rows[key] - rows["truth"])).abs().mean()
             for key in ("first_forecast", "last_forecast")
         }
-        for name, rows in by_series.items()
+        for name, (rows, use) in by_series.items()
     ]
     return panel(
         "Forecasts",
         "The first forecast is from when a step entered a planning window. The last is what the "
-        "executed plan assumed.",
+        "executed plan assumed. A series is shown as the value of the first key that uses it.",
         partial(series.forecast, ledger.timeline, by_series),
         [(name,) for name in by_series],
-        tables=[Table("Errors, in each series' own unit", pd.DataFrame(errors), folded=True)],
+        tables=[Table("Errors", pd.DataFrame(errors), folded=True)],
         zoomed=True,
         **_over_time(ledger, "Series"),
     )

@@ -9,8 +9,9 @@ import pandas as pd
 
 from cosim.checkpoints.store import Checkpoint
 from cosim.report.content import Page
-from cosim.report.markup import SIGNATURE, document
+from cosim.report.markup import document
 from cosim.report.run_page import run_page
+from cosim.report.signature import REPORT, is_report
 from cosim.report.source import Source
 from cosim.report.studies import (
     comparison,
@@ -28,8 +29,8 @@ from cosim.results.stored_tables import damaged
 from cosim.results.verdict import Verdict
 from scenarios.problems import InputError, Problem
 
-REPORT = "report.html"
 _VERDICT_TABLES = ("violations", "extremes", "withdrawals")
+_NAMES = dict.fromkeys(("network", "hub", "element"), str)
 PAGES: dict[str | None, Callable[[Source], Page]] = {
     None: run_page,
     "comparison": comparison.page,
@@ -102,7 +103,7 @@ def _read(folder: Path) -> Saved:
 
 def _csv(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""])
+        table = pd.read_csv(path, dtype=_NAMES, keep_default_na=False, na_values=[""])
         return table.assign(time=pd.to_datetime(table["time"], utc=True))
     except (OSError, ValueError) as error:
         raise damaged(path, error) from None
@@ -121,8 +122,6 @@ def _check_free(target: Path) -> None:
         raise InputError(Problem("this is a folder, not a file", fix, str(target)))
     if blocker := next((each for each in target.parents if each.is_file()), None):
         raise InputError(Problem("this is a file, not a folder", fix, str(blocker)))
-    if target.exists():
-        with target.open("rb") as file:
-            if file.read(len(SIGNATURE)) != SIGNATURE.encode():
-                cause = "this file is in the way, and it is no report of hub-cosim"
-                raise InputError(Problem(cause, fix, str(target)))
+    if target.exists() and not is_report(target):
+        cause = "this file is in the way, and it is no report of hub-cosim"
+        raise InputError(Problem(cause, fix, str(target)))

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from cosim.destinations import check_can_be_folder
+from cosim.report.signature import REPORT, is_report
+from cosim.results.folder import MANIFEST
 from scenarios.problems import InputError, Problem
 
 _TABLES = ("violations", "extremes", "withdrawals")
@@ -34,6 +36,9 @@ class Verdict:
         folder = Path(folder).expanduser()
         check_room(folder, force)
         folder.mkdir(parents=True, exist_ok=True)
+        # Beside a run's own files, the report is of that run.
+        if not (folder / MANIFEST).exists() and is_report(folder / REPORT):
+            (folder / REPORT).unlink()
         for name in _TABLES:
             table: pd.DataFrame = getattr(self, name)
             table.to_csv(folder / f"{name}.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")

@@ -47,12 +47,31 @@ def test_a_hubs_sankey_names_its_neighbours():
     assert bands(plot.sankey("farm"))["electricity", "to homes"] == approx(100)
 
 
-def test_a_stores_loss_is_told_from_what_is_left_in_it():
+@pytest.mark.parametrize("start", [{"initial_kwh": 5}, {"initial_kwh": None, "min_kwh": 5}])
+def test_a_stores_loss_is_told_from_what_is_left_in_it(start):
     """50 kWh go in, and 40 of them are kept."""
-    devices = {"load": demand(1), "battery": storage(100, 50, 0.8, final_kwh=40)}
+    devices = {"load": demand(1), "battery": storage(100, 50, 0.8, final_kwh=45, **start)}
     found = bands(cosim.run(one_hub(devices, grid(0.1), duration="1h")).plot.sankey())
     assert found["electricity", "losses"] == approx(10)
     assert found["electricity", "left in store"] == approx(40)
+
+
+def test_what_a_tank_with_a_compressor_keeps_is_no_loss():
+    """10 bar more in 1 m3 at 15 °C are 0.8414 kg of ideal gas, or 28.04 kWh."""
+    tank = {"type": "hydrogen_tank", "volume_m3": 1, "max_bar": 50, "min_bar": 20, "final_bar": 30}
+    tank |= {"max_charge_kw": 99, "max_discharge_kw": 99, "compressor_kwh_per_kg": 2}
+    upstream = grid(0.1) | {"pipe": {"carrier": "hydrogen", "buy_price": 0.1}}
+    plot = cosim.run(one_hub({"tank": tank}, upstream, duration="1h")).plot
+    assert bands(plot.sankey()) == approx(
+        {
+            ("pipe import", "hydrogen"): 28.04,
+            ("hydrogen", "left in store"): 28.04,
+            ("grid import", "electricity"): 2 * 0.8414,
+            ("electricity", "compression"): 2 * 0.8414,
+        },
+        rel=1e-3,
+    )
+    assert steps(plot.storage(), "hydrogen") == approx([2 * 28.04], rel=1e-3)
 
 
 @pytest.mark.parametrize("example", ["riverside", "mobility", "hydrogen-hub"])
@@ -165,6 +184,29 @@ def test_forecasts_against_the_truth():
     ).plot.forecast()
     for column, values in columns.items():
         assert steps(figure, column.replace("_", " ")) == values
+
+
+def test_a_forecast_is_in_the_unit_of_the_key_that_uses_it():
+    market = pd.DataFrame({"Spot [EUR/MWh]": [50, 80], "spot load": [1, 2]})
+    devices = {
+        "St. Mary": demand({"series": "m.1.LOAD", "scale": 3}),
+        "pump": converter("electricity", 10, heat=[2, 3]),
+        "heating": demand(1, "heat"),
+    }
+    price = {"series": "m.1.spot", "scale": 0.001, "offset": 0.1}
+    upstream = grid(price, emissions_kg_per_kwh={"co2": {"daily": [0.4, 0.2]}})
+    keys = {"series": {"m.1": market}, "control": {"forecast": "noisy"}}
+    plot = cosim.run(one_hub(devices, upstream, duration="2h", **keys)).plot
+    for name, key, unit, truth in [
+        ("m.1.Spot [EUR/MWh]", "upstream.grid.buy_price", "EUR/kWh", [0.15, 0.18]),
+        ("m.1.spot load", "St. Mary.power_kw", "kW", [3, 6]),
+        ("hubs.site.devices.pump.outputs.heat", "heat", "kWh/kWh", [2, 3]),
+        ("upstream.grid.emissions_kg_per_kwh.co2", "co2", "kg/kWh", [0.4, 0.4]),
+    ]:
+        figure = plot.forecast(name)
+        assert figure.layout.title.text.endswith(key)
+        assert figure.layout.yaxis.title.text == f"Value ({unit})"
+        assert steps(figure, "truth") == approx(truth)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import shlex
 import pandas as pd
 import pytest
 from command_line import command
-from districts import demand, grid, one_hub, open_loop
+from districts import demand, grid, on_grid, one_hub, open_loop, scenario, storage
 from interruptions import interrupted
 
 import cosim
@@ -185,3 +185,15 @@ def test_a_verdict_and_its_folder(count, told, tmp_path):
         text = page_text(result, tmp_path)
         assert told in text
         assert ("grid, NA: vm_pu in 1 step" in text) == bool(count)
+
+
+def test_the_answer_names_every_controller_and_what_stores_gained(tmp_path):
+    """The battery takes 10 kWh, which are valued at 0.5 each."""
+    battery = storage(10, 10, terminal_value_per_kwh=0.5)
+    hubs = {
+        "a": on_grid(battery=battery),
+        "b": on_grid(load=demand(1)) | {"controller": "rule_based"},
+    }
+    text = page_text(cosim.run(scenario(hubs, grid(0.1), duration="1h")), tmp_path)
+    assert "mpc and rule_based controllers" in text
+    assert "Value added to stores 5.00 EUR" in text

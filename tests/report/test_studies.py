@@ -2,11 +2,15 @@
 
 import inspect
 from contextlib import suppress
+from dataclasses import replace
+from math import nan
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 import cosim
+from cosim.results.verdict import Verdict
 
 from .cases import page_text, run, traces
 from .studies import STUDIES, study
@@ -19,6 +23,35 @@ def test_a_comparison(tmp_path):
     assert dict(zip(gains.y, gains.x, strict=True)) == approx({"farm": 0, "homes": 13.5})
     text = page_text(study("comparison"), tmp_path)
     assert "central, at 12.50 EUR. Cooperation saved 13.50 EUR, or 51.9 %." in text
+
+
+def test_a_comparison_counts_what_stores_gained_and_skips_failed_runs(tmp_path):
+    """Net of the stores, the runs cost 26 - 6 = 20, 30 - 15 = 15 and 18."""
+    done = study("comparison")
+    table = done.table.iloc[[0, 1, 1, 1]].assign(
+        strategy=["independent", "central", "admm", "market"],
+        cost=[26, 30, 18, nan],
+        stored_value=[6, 15, 0, nan],
+        saving=[0, 5, 2, nan],
+    )
+    text = page_text(replace(done, tables={"comparison": table}), tmp_path)
+    assert "central, at 15.00 EUR. Cooperation saved 5.00 EUR, or 25.0 %." in text
+    assert "Cost acting alone 20.00 EUR" in text
+    text = page_text(replace(done, tables={"comparison": table.iloc[[0, 3]]}), tmp_path)
+    assert "The run market failed." in text
+    assert "Cooperation" not in text
+
+
+def test_a_new_verification_removes_the_old_ones_report(tmp_path):
+    rows = pd.DataFrame(columns=["time", "network", "element", "quantity"])
+    verdict = Verdict(rows, rows, rows, {}, [])
+    verdict.save(tmp_path)
+    page = cosim.write_report(tmp_path)
+    verdict.save(tmp_path, force=True)
+    assert not page.exists()
+    page.write_text("mine")
+    verdict.save(tmp_path, force=True)
+    assert page.read_text() == "mine"
 
 
 def test_a_pareto_front(tmp_path):

@@ -43,6 +43,8 @@ class _Bands:
                 given, taken = ledger.in_and_out_kwh(power_kw)
                 if part.role is Role.LINK and self._whole:
                     link_losses_kwh[carrier] += taken - given
+                elif part.role is Role.STORE and carrier != part.carrier:
+                    self._take("compression", carrier, taken)
                 elif part.role is Role.STORE:
                     self._store(part, taken - given)
                 elif part.role is Role.UPSTREAM:

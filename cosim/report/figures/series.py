@@ -1,12 +1,13 @@
 """Levels, shortages, forecasts and fleets over time."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosim.report.charts import Chart, Trace, chart, lines, points
+from cosim.report.forecast_units import Use, uses_of
 from cosim.report.ledger import Ledger, Role, matters, place_name
 from cosim.report.source import NotApplicable, Source, chosen
 from cosim.report.style import GREY, INK, SLATE, stroke
@@ -57,22 +58,32 @@ def shortages(ledger: Ledger, hub: str | None) -> Chart:
     return chart(title, traces, 340, **timeline.layout("Power (kW)"))
 
 
-def forecast_rows(source: Source) -> dict[str, pd.DataFrame]:
+class Forecasts(NamedTuple):
+    rows: pd.DataFrame
+    """In the series' own unit."""
+    use: Use
+
+
+def forecasts_of(source: Source) -> dict[str, Forecasts]:
     """By series."""
     fix = "It needs a run in which some forecast differs from the truth."
     groups = source.table("forecasts", fix).groupby("series", observed=True, sort=False)
-    return {str(name): rows for name, rows in groups}
+    by_series = {str(name): rows for name, rows in groups}
+    uses = uses_of(source, by_series)
+    return {name: Forecasts(rows, uses[name]) for name, rows in by_series.items()}
 
 
-def forecast(timeline: Timeline, by_series: dict[str, pd.DataFrame], series: str | None) -> Chart:
+def forecast(timeline: Timeline, by_series: dict[str, Forecasts], series: str | None) -> Chart:
     series = chosen("forecast of", series, by_series)
+    rows, use = by_series[series]
     traces = [
-        timeline.held(name, timeline.values(by_series[series], column), line)
+        timeline.held(name, use.applied(timeline.values(rows, column)), line)
         for column, (name, line) in _FORECASTS.items()
     ]
-    layout = timeline.layout("Value (the series' own unit)")
+    layout = timeline.layout(f"Value ({use.unit})")
     layout["yaxis"]["rangemode"] = "normal"
-    return chart(f"Forecast and truth of {series}", traces, **layout)
+    used = f", as {use.key}" if use.key not in ("", series) else ""
+    return chart(f"Forecast and truth of {series}{used}", traces, **layout)
 
 
 def fleet_names(ledger: Ledger) -> list[str]:

@@ -22,10 +22,16 @@ def _runs(source: Source) -> pd.DataFrame:
     return table.set_index(table[differing].agg(", ".join, axis=1))
 
 
+def _net_costs(runs: pd.DataFrame) -> "pd.Series[float]":
+    """As savings are reckoned: less what stores with a terminal value gained."""
+    return runs["cost"] - runs.get("stored_value", 0.0)
+
+
 def _cooperative(source: Source) -> pd.DataFrame:
-    """The cheapest first."""
+    """Those whose saving is known, the cheapest first."""
     runs = _runs(source)
-    return runs[runs["strategy"] != "independent"].sort_values("cost", kind="stable")
+    known = runs[(runs["strategy"] != "independent") & runs["saving"].notna()]
+    return known.loc[_net_costs(known).sort_values(kind="stable").index]
 
 
 def _gains(source: Source, run: str) -> dict[str, float]:
@@ -42,7 +48,8 @@ def comparison(source: Source, figure: str) -> Chart:
 
 def gains(source: Source, run: str | None) -> Chart:
     if (cooperative := _cooperative(source)).empty:
-        raise NotApplicable("the hubs acted alone in every run", "Compare with --strategy central.")
+        cause = "no run has a saving against acting alone"
+        raise NotApplicable(cause, "Compare with --strategy central.")
     gained = _gains(source, run := chosen("cooperative run", run, cooperative.index))
     measure = f"Gain against acting alone ({source.currency})"
     return bars(f"Who gained under {run}", list(gained), {"gain": list(gained.values())}, measure)
@@ -50,12 +57,12 @@ def gains(source: Source, run: str | None) -> Chart:
 
 def page(source: Source) -> Page:
     runs, currency, cooperative = _runs(source), source.currency, _cooperative(source)
-    best = str(runs["cost"].idxmin())
-    least = money(runs["cost"].min(), currency)
+    costs = _net_costs(runs)
+    best, least = str(costs.idxmin()), money(costs.min(), currency)
     answer, remark = f"The cheapest run is {best}, at {least}.", ""
     tiles = [Tile("Lowest cost", least, best)]
     if len(cooperative) and len(gained := _gains(source, run := cooperative.index[0])) > 1:
-        saving, cost = cooperative["saving"].iloc[0], cooperative["cost"].iloc[0]
+        saving, cost = cooperative["saving"].iloc[0], costs[run]
         verb, size = "saved" if saving > -0.005 else "lost", money(abs(saving), currency)
         share = f", or {percent(abs(saving) / (cost + saving))}" if cost + saving > 0.005 else ""
         answer += f" Cooperation {verb} {size}{share}{'' if run == best else f', under {run}'}."
@@ -66,9 +73,12 @@ def page(source: Source) -> Page:
             Tile("Cost acting alone", money(cost + saving, currency)),
             Tile(f"{verb.title()} by cooperation", size, run),
         ]
+    if "stored_value" in runs:
+        remark = f"{remark} These costs are net of the value added to stores.".strip()
     if (optimum := source.summary.get("optimum")) is not None:
         tiles.append(Tile("With perfect foresight", money(optimum, currency), "one central plan"))
-    troubles = [
+    troubles = [f"The run {name} failed." for name in costs.index[costs.isna()]]
+    troubles += [
         f"Under {name}, {number(kwh)} kWh went unserved."
         for name, kwh in runs["unserved_kwh"].items()
         if kwh > 1e-6

@@ -71,6 +71,8 @@ def page(source: Source) -> Page:
             remark += f" Its {level} interval runs from {low} to {high}."
         if close := sum(row["cost_low"] <= ranked[0]["cost_high"] for row in ranked[1:]):
             remark += f" It overlaps that of {counted(close, 'other point')}."
+        if "stored_value" in table:
+            remark += " Costs leave out the value added to stores, which may differ between points."
     figures = {heading(name, currency): name for name in summary["figures"]}
     panels = panel(
         "Sweep",
