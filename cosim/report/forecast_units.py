@@ -38,6 +38,9 @@ class Use(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
 
+    def label(self, series: str) -> str:
+        return series if self.key in ("", series) else f"{series}, as {self.key}"
+
     def applied(self, values: Any) -> Any:
         return values * self.scale + self.offset
 

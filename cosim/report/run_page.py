@@ -110,8 +110,13 @@ def _forecasts(ledger: Ledger) -> list[Panel]:
         perfect = ledger.source.summary["forecast"] == "perfect"
         return [] if perfect else [Panel("Forecasts", "This result holds no record of them.")]
     by_series = series.forecasts_of(ledger.source)
+    names = {use.label(name): name for name, (_, use) in by_series.items()}
     errors = [
-        {"series": name, "unit": use.unit, "mean_truth": use.applied(rows["truth"].mean())}
+        {
+            "series": use.label(name),
+            "unit": use.unit,
+            "mean_truth": use.applied(rows["truth"].mean()),
+        }
         | {
             f"mean_absolute_error_of_{key}": (use.scale * (rows[key] - rows["truth"])).abs().mean()
             for key in ("first_forecast", "last_forecast")
@@ -122,8 +127,8 @@ def _forecasts(ledger: Ledger) -> list[Panel]:
         "Forecasts",
         "The first forecast is from when a step entered a planning window. The last is what the "
         "executed plan assumed. A series is shown as the value of the first key that uses it.",
-        partial(series.forecast, ledger.timeline, by_series),
-        [(name,) for name in by_series],
+        lambda label: series.forecast(ledger.timeline, by_series, names[label]),
+        [(label,) for label in names],
         tables=[Table("Errors", pd.DataFrame(errors), folded=True)],
         zoomed=True,
         **_over_time(ledger, "Series"),

@@ -11,7 +11,7 @@ from pytest import approx
 import cosim
 from cosim.report.style import carrier_colours
 
-from .cases import farm_and_homes, run, short_of_power, steps, traces, with_battery
+from .cases import farm_and_homes, page_text, run, short_of_power, steps, traces, with_battery
 
 
 def bands(figure):
@@ -186,7 +186,7 @@ def test_forecasts_against_the_truth():
         assert steps(figure, column.replace("_", " ")) == values
 
 
-def test_a_forecast_is_in_the_unit_of_the_key_that_uses_it():
+def test_a_forecast_is_in_the_unit_of_the_key_that_uses_it(tmp_path):
     market = pd.DataFrame({"Spot [EUR/MWh]": [50, 80], "spot load": [1, 2]})
     devices = {
         "St. Mary": demand({"series": "m.1.LOAD", "scale": 3}),
@@ -196,14 +196,15 @@ def test_a_forecast_is_in_the_unit_of_the_key_that_uses_it():
     price = {"series": "m.1.spot", "scale": 0.001, "offset": 0.1}
     upstream = grid(price, emissions_kg_per_kwh={"co2": {"daily": [0.4, 0.2]}})
     keys = {"series": {"m.1": market}, "control": {"forecast": "noisy"}}
-    plot = cosim.run(one_hub(devices, upstream, duration="2h", **keys)).plot
+    result = cosim.run(one_hub(devices, upstream, duration="2h", **keys))
+    assert "MWh], as upstream.grid.buy_price EUR/kWh 0.165" in page_text(result, tmp_path)
     for name, key, unit, truth in [
         ("m.1.Spot [EUR/MWh]", "upstream.grid.buy_price", "EUR/kWh", [0.15, 0.18]),
         ("m.1.spot load", "St. Mary.power_kw", "kW", [3, 6]),
         ("hubs.site.devices.pump.outputs.heat", "heat", "kWh/kWh", [2, 3]),
         ("upstream.grid.emissions_kg_per_kwh.co2", "co2", "kg/kWh", [0.4, 0.4]),
     ]:
-        figure = plot.forecast(name)
+        figure = result.plot.forecast(name)
         assert figure.layout.title.text.endswith(key)
         assert figure.layout.yaxis.title.text == f"Value ({unit})"
         assert steps(figure, "truth") == approx(truth)

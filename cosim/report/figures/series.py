@@ -82,8 +82,7 @@ def forecast(timeline: Timeline, by_series: dict[str, Forecasts], series: str | 
     ]
     layout = timeline.layout(f"Value ({use.unit})")
     layout["yaxis"]["rangemode"] = "normal"
-    used = f", as {use.key}" if use.key not in ("", series) else ""
-    return chart(f"Forecast and truth of {series}{used}", traces, **layout)
+    return chart(f"Forecast and truth of {use.label(series)}", traces, **layout)
 
 
 def fleet_names(ledger: Ledger) -> list[str]:
