@@ -10,13 +10,13 @@ import numpy as np
 
 from agents.controllers import Controller, Observation, Policy, RuleBased
 from agents.devices.base import Device, Part
-from agents.logbook import Logbook
+from agents.logbook import Logbook, Note
 from agents.optimization.layout import Key, State
 from agents.optimization.optimizer import Bounds, Optimizer, Setup, cap
 from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
-from agents.set_points import checked_set_points, limited_notes
+from agents.set_points import checked_set_points, leave_to_policy, limited_notes
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, ContradictionError, Numbers
 from agents.window import View, Window
@@ -99,7 +99,10 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
 
     def problem(self) -> Numbers:
         """The planning problem for the latest forecast and the measured state."""
-        return self.optimizer.numbers(self.forecast, self.state)
+        numbers = self.optimizer.numbers(self.forecast, self.state)
+        if self.policy is not None:
+            leave_to_policy(numbers, self.optimizer, self._devices)
+        return numbers
 
     def adopt(self, solution: Floats) -> None:
         """Take a solution of `problem()` as the plan."""
@@ -243,22 +246,24 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             if self.plan is not None:
                 self.plan.on_track = False
                 self.logbook.rebalanced_steps += self.policy is None
-        if self.overrides or (self.policy and self._set_points):
-            self._note_limited(values)
+            for note in self.missed_set_points(values):
+                self.logbook.note(note)
+            self.overrides = {}
         self.logbook.record(self._parameters, values)
         before = self.state.copy()
         self.plant.hand_on(self.state, values)
         if self.logbook.states is not None:
             self.logbook.states += [before, self.state.copy()]
 
-    def _note_limited(self, executed: Floats) -> None:
+    def missed_set_points(self, values: Floats) -> list[Note]:
+        """Those of a policy or an override that the step would miss with these values."""
+        if self.policy is None and not self.overrides:
+            return []
         overridden = {device for device, _ in self.overrides}
         own = (self._set_points or {}) if self.policy else {}
         asked = {key: value for key, value in own.items() if key[0] not in overridden}
         step, layout = self.logbook.steps, self.plant.layout
-        for note in limited_notes(step, asked | self.overrides, executed, layout):
-            self.logbook.note(note)
-        self.overrides = {}
+        return list(limited_notes(step, asked | self.overrides, values, layout))
 
     # Resuming
 

@@ -1,10 +1,13 @@
-"""Checking what a policy or a user asks of a plant, and noting what the plant could not follow."""
+"""What a policy or a user sets: checking it, keeping plans off it, and noting what was missed."""
 
 import math
 from collections.abc import Iterator, Mapping
 
+from agents.devices import Demand, Device, Store
 from agents.logbook import Note
 from agents.optimization.layout import Key, Layout
+from agents.optimization.optimizer import Optimizer
+from agents.solving.program import Numbers
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.schema import LIMITED
 from scenarios.timegrid import Floats
@@ -41,6 +44,19 @@ def limited_notes(
         if abs(missed := value - float(executed[layout.place[device, name]])) > _TOLERANCE:
             flows = (o.label for o in layout.outputs if (o.table, o.part) == ("flows", device))
             yield Note(step, device, next(flows, ""), f"{LIMITED}{name}", missed)
+
+
+def leave_to_policy(numbers: Numbers, optimizer: Optimizer, devices: Mapping[str, Device]) -> None:
+    """Plan with stores and flexible load at rest, in place.
+
+    Otherwise each plan would promise neighbours the same stored energy, which the policy keeps.
+    """
+    layout, structure = optimizer.layout, optimizer.structure
+    for each in layout.variables:
+        if each.held is not None and isinstance(devices.get(each.part), Store | Demand):
+            numbers.upper[layout.columns((each.part, each.name))] = 0.0
+    shortfalls = structure.entry_columns >= len(layout.variables) * layout.steps
+    numbers.row_lower[structure.entry_rows[shortfalls]] = -math.inf
 
 
 def _as_number(value: object) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import mesa
 import simpy
 
-from agents.controllers import Controller, ModelPredictive, RuleBased
+from agents.controllers import Controller, RuleBased
 from agents.devices.base import Part
 from agents.emissions import EmissionAccount, emission_caps
 from agents.fleets import fleets_in, ports_at
@@ -119,8 +119,8 @@ class District(mesa.Model):  # type: ignore[misc]
         self.forecasts = forecasts = ForecastService(inputs)
         self.agents_by_type[HubAgent].set("forecast_from", forecasts.ahead)
         # A coalition of policies plans its exchanges if the whole district does.
-        predictive = any(isinstance(each, ModelPredictive) for each in controllers.values())
-        if predictive or any(hub.policy is None for hub in self.hubs.values()):
+        trading = scenario.links and any(each.trades for each in controllers.values())
+        if trading or any(hub.policy is None for hub in self.hubs.values()):
             self.clock.process(self._issue_forecasts(forecasts))
             self.planner = strategy.start(self)
             self.clock.process(self._replan(forecasts, self.planner))

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.hub import HubAgent, contradiction, links_among
 from agents.logbook import Note
+from agents.optimization.layout import Key
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND
 from agents.solving.discrete import Solving
@@ -73,6 +74,8 @@ class _Group:
             together |= not sound and hub.cooperating and len(hubs) > 1
         if together:
             values |= self._balance_together([hub for hub in hubs if hub.cooperating], truth)
+        elif self._limits and (hubs_moved or limits_moved):
+            self._offer_spare_room(values, shares, truth)
         for hub in hubs:
             if (settled := values[hub.name]) is None:
                 raise contradiction([hub], truth)
@@ -134,14 +137,40 @@ class _Group:
                 shares[name][limit.key] = share_kw
         return shares
 
+    def _offer_spare_room(
+        self, values: dict[str, Floats | None], shares: Shares, truth: Window
+    ) -> None:
+        """Hubs that miss a set-point at their share of a limit divide what the others leave."""
+        settled = {n: v for n, v in values.items() if v is not None and self._hubs[n].cooperating}
+
+        def used_kw(name: str, key: Key) -> float:
+            return float(settled[name][self._hubs[name].plant.layout.place[key]])
+
+        cramped = [
+            name
+            for name in settled
+            if self._hubs[name].missed_set_points(settled[name])
+            and any(used_kw(name, key) > kw[0] - NEGLIGIBLE for key, kw in shares[name].items())
+        ]
+        for served, name in enumerate(cramped):
+            for limit in (each for each in self._limits if name in each.own_limits_kw):
+                users = [hub for hub in limit.own_limits_kw if hub in settled]
+                spare_kw = limit.left_for(users, truth) - sum(used_kw(h, limit.key) for h in users)
+                offered_kw = spare_kw.clip(0) / (len(cramped) - served)
+                shares[name][limit.key] = used_kw(name, limit.key) + offered_kw
+            again, sound = self._hubs[name].balance(shares[name], True)
+            if again is not None and sound:
+                values[name] = settled[name] = again
+
     def _balance_together(self, hubs: list[HubAgent], truth: Window) -> dict[str, Floats]:
         names, plants = [hub.name for hub in hubs], tuple(hub.plant for hub in hubs)
-        if plants not in self._joint:
-            self._joint[plants] = JointProblem(hubs, plants, self._limits, self._solving)
+        joint = self._joint.get(plants) or JointProblem(hubs, plants, self._limits, self._solving)
+        if not any(hub.overrides for hub in hubs):  # their combinations would have no end
+            self._joint[plants] = joint
 
         def solve(keep_exchanges: bool) -> tuple[list[Floats], float]:
             problems = [hub.plant_problem({}, keep_exchanges) for hub in hubs]
-            if (parts := self._joint[plants].solve(problems, truth)) is None:
+            if (parts := joint.solve(problems, truth)) is None:
                 raise contradiction(hubs, truth)
             return parts, sum(h.plant.unserved_kw(p) for h, p in zip(hubs, parts, strict=True))
 

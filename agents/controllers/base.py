@@ -86,6 +86,8 @@ class Controller(ControllerSpec):
 
     needs_scenarios: ClassVar[bool] = False
     """Whether each forecast comes with the scenarios of `uncertainty` around it."""
+    trades: ClassVar[bool] = False
+    """Whether the strategy plans exchanges even if every hub has a policy."""
 
     def start(self, devices: Mapping[str, Device]) -> Policy | None:
         """Called once for each hub. None lets the hub follow the strategy's plans."""

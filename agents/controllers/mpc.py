@@ -11,5 +11,7 @@ from scenarios.registry import register
 class ModelPredictive(Controller):
     """Follows the plans that the coordination strategy makes with the hub's optimizer."""
 
+    trades = True
+
     def start(self, devices: Mapping[str, Device]) -> None:
         return None

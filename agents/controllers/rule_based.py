@@ -34,6 +34,8 @@ class RuleBased(Controller):
 class External(RuleBased):
     """Takes set-points from `Simulation.override` or an RL agent, and the rest from the rules."""
 
+    trades = True
+
 
 def _set_shifts(devices: Mapping[str, Device], now: Observation) -> SetPoints:
     """No load is shifted by choice. What a shortage has put off is made up at once."""

@@ -1,12 +1,11 @@
 """What a run was started from, and whether any of it has changed since."""
 
 import hashlib
-import inspect
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cosim.cluster.fingerprint import fingerprint
 from cosim.cluster.user_code import user_classes
 from cosim.results.provenance import versions
 from scenarios.inputs import Inputs
@@ -50,17 +49,8 @@ def changed_versions(origin: Mapping[str, Any]) -> list[str]:
 
 
 def _plug_ins(inputs: Inputs) -> dict[str, str]:
-    digests = {}
-    for kind in user_classes(inputs.scenario):
-        # A script is edited to resume the run that it began, so only its class can be compared.
-        code = kind if kind.__module__ == "__main__" else sys.modules.get(kind.__module__, kind)
-        try:
-            digests[f"{kind.chosen_by} '{kind.registered_as}'"] = _digest(
-                inspect.getsource(code).encode()
-            )
-        except (OSError, TypeError):
-            continue  # typed at a prompt, so there is no source
-    return digests
+    kinds = user_classes(inputs.scenario)
+    return {kind.registered_as: fingerprint([kind]) for kind in kinds}
 
 
 def _digest(content: bytes) -> str:

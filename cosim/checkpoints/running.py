@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cosim.checkpoints import origin
 from cosim.checkpoints.store import Checkpoint
@@ -21,6 +21,9 @@ from cosim.results.stored_tables import StoredTables, table_file
 from cosim.results.summary import heading
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from cosim.district import District
 
 
 def run_into(
@@ -38,8 +41,12 @@ def run_into(
     }
     with checkpoint.locked(), _saying_how_to_go_on(checkpoint):
         checkpoint.begin(start)
-        result_folder.remove_result(folder)
-        return _finish(checkpoint, start, inputs, [], progress)
+        try:
+            return _finish(checkpoint, start, inputs, [], progress)
+        except Exception as error:
+            if not isinstance(error, OSError) and not checkpoint.has_state():
+                checkpoint.clear()  # nothing is gained yet, and an earlier result is still whole
+            raise
 
 
 def resume(
@@ -61,10 +68,10 @@ def resume(
         ]
         inputs = _kept_inputs(start)
         for name in origin.changed_plug_ins(start["origin"], inputs):
-            cause = f"the code of the {name} has changed since the run began"
+            cause = f"the code of the plug-in '{name}', or a value that it uses, has changed"
             fix = "Restore it, or add --ignore-changes to go on with the new code."
             problems.append(Problem(cause, fix, str(folder)))
-            warnings.append(f"The code of the {name} changed while the run was interrupted.")
+            warnings.append(f"The plug-in '{name}' changed while the run was interrupted.")
         if problems and not ignore_changes:
             raise InputError(*problems)
         if versions := origin.changed_versions(start["origin"]):
@@ -85,7 +92,6 @@ def _finish(
     # Importing the simulator takes seconds, in which the run can already be resumed.
     from cosim.checkpoints import snapshots
     from cosim.district import District
-    from cosim.results.counts import counts_of
     from cosim.simulation import conclude
 
     district = District(inputs)
@@ -108,17 +114,7 @@ def _finish(
     while district.running:
         district.step()
         if district.at_checkpoint:
-            district.close_stretch()
-            checkpoint.save_state(
-                {
-                    "stretches": len(district.ledger.stretches),
-                    "columns": district.ledger.columns,
-                    "counts": counts_of(district),
-                    "snapshot": snapshots.take_snapshot(district),
-                    "warnings": warnings,
-                    "wall_time_s": time.perf_counter() - began_s,
-                }
-            )
+            _save(checkpoint, district, start, warnings, time.perf_counter() - began_s)
         if progress is not None:
             progress(district.steps_done, inputs.grid.steps)
 
@@ -134,6 +130,34 @@ def _finish(
     return read_lazily(folder)
 
 
+def _save(
+    checkpoint: Checkpoint,
+    district: "District",
+    start: dict[str, Any],
+    warnings: list[str],
+    taken_s: float,
+) -> None:
+    from cosim.checkpoints.snapshots import take_snapshot
+    from cosim.results.counts import counts_of
+
+    district.close_stretch()
+    ledger, folder = district.ledger, checkpoint.folder.parent
+    checkpoint.save_state(
+        {
+            "stretches": len(ledger.stretches),
+            "columns": ledger.columns,
+            "counts": counts_of(district),
+            "snapshot": take_snapshot(district),
+            "warnings": warnings,
+            "wall_time_s": taken_s,
+        }
+    )
+    if len(ledger.stretches) == 1:
+        further_tables = next(iter(ledger.stretches)).tables
+        result_folder.check_free(folder, True, map(table_file, further_tables))
+        result_folder.remove_result(folder, sparing=map(Path, start["origin"]["files"]))
+
+
 def _kept_inputs(start: dict[str, Any]) -> Inputs:
     with tempfile.TemporaryDirectory() as aside:
         for name in result_folder.listed_files(Path(aside), list(start["files"])):
@@ -144,7 +168,7 @@ def _kept_inputs(start: dict[str, Any]) -> Inputs:
         except InputError as error:
             if not (plug_ins := start["origin"]["plug_ins"]):
                 raise
-            cause = f"the run began with the {' and the '.join(plug_ins)} from a plug-in"
+            cause = f"the run began with {', '.join(plug_ins)} from a plug-in"
             raise InputError(
                 Problem(cause, "Name it again with --plugin."), *error.problems
             ) from None

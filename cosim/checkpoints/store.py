@@ -67,9 +67,12 @@ class Checkpoint:
     def start(self) -> dict[str, Any]:
         return dict(read_pack(self._start))
 
+    def has_state(self) -> bool:
+        return self._state.exists()
+
     def state(self) -> dict[str, Any] | None:
         """None before the first checkpoint."""
-        return dict(read_pack(self._state)) if self._state.exists() else None
+        return dict(read_pack(self._state)) if self.has_state() else None
 
     def save_state(self, state: dict[str, Any]) -> None:
         write_pack(self._state, state)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim.cluster.user_code import fingerprint, user_classes
+from cosim.cluster.fingerprint import fingerprint
+from cosim.cluster.user_code import user_classes
 from scenarios.inputs import Inputs
 from scenarios.schema import Scenario
 from scenarios.sources import Sources

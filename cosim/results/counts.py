@@ -64,6 +64,13 @@ def _warnings(district: District, stored_value: float) -> Iterator[str]:
             f"{district.inputs.scenario.currency} {'more' if stored_value > 0 else 'less'} in them "
             "than they began with. To compare runs, take stored_value off total_cost."
         )
+    hubs, own = district.hubs.values(), district.inputs.scenario.hubs
+    ruled = [hub.name for hub in hubs if hub.policy and hub.links and hub.name in own]
+    if ruled and district.planner and district.strategy.cooperative:
+        yield (
+            f"The exchanges of {', '.join(ruled)} were planned without knowing their policies: "
+            "with stores and flexible load at rest, and converters run at least cost."
+        )
     if failures := district.failures:
         yield (
             f"The solver failed in {len(failures)} of {len(district.outcomes)} windows, first at "

@@ -89,9 +89,12 @@ def publish(
             Path(aside, name).replace(folder / name)
 
 
-def remove_result(folder: Path) -> None:
+def remove_result(folder: Path, sparing: Iterable[Path] = ()) -> None:
     """The summary goes first and comes last: a folder that has one is complete."""
-    for name in reversed(_written_before(folder)):
+    names, spared = _written_before(folder), {each.resolve() for each in sparing}
+    if kept := {name for name in names if (folder / name).resolve() in spared}:
+        kept.add(MANIFEST)  # which says that they are ours
+    for name in (each for each in reversed(names) if each not in kept):
         (folder / name).unlink(missing_ok=True)
         if (folder / name).parent != folder:
             with suppress(OSError):  # it is not empty

@@ -14,6 +14,7 @@ from scenarios.timegrid import format_duration
 def heading(inputs: Inputs) -> dict[str, Any]:
     """What is known before the first step."""
     scenario, grid = inputs.scenario, inputs.grid
+    controllers = {scenario.controller_of(hub).type for hub in scenario.hubs}
     return {
         "format": FORMAT,
         "name": scenario.name,
@@ -25,7 +26,7 @@ def heading(inputs: Inputs) -> dict[str, Any]:
             "step": format_duration(grid.step),
             "steps": grid.steps,
         },
-        "controller": scenario.control.controller.type,
+        "controller": controllers.pop() if len(controllers) == 1 else "mixed",
         "forecast": scenario.control.forecast.method,
         "hubs": {name: {} for name in (*scenario.hubs, *scenario.junctions)},
         "coordination": {"strategy": scenario.coordination.strategy},

@@ -44,7 +44,7 @@ def take_stretch(district: District, steps: range) -> Stretch:
 
 def _logged(hubs: Sequence[HubAgent]) -> tuple[Floats, list[tuple[Any, ...]]]:
     """The values and the notes that the logbooks hold now."""
-    values = np.hstack([hub.logbook.outputs() for hub in hubs])
+    values = np.ascontiguousarray(np.hstack([hub.logbook.outputs() for hub in hubs]))
     values[np.abs(values) < _ROUNDING] = 0.0
     notes = [(note.step, hub.name, *note[1:]) for hub in hubs for note in hub.logbook.notes()]
     return values, notes

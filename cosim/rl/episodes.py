@@ -108,7 +108,7 @@ def checked_action(action: Any, names: Sequence[str]) -> list[float]:
     if len(numbers) != len(names) or not np.isfinite(numbers).all():
         fix = f"Give one number from -1 to 1 for each of: {', '.join(names)}."
         raise InputError(Problem(f"{action!r} is no action", fix))
-    return list(numbers.tolist())
+    return list(numbers.clip(-1, 1).tolist())
 
 
 def _names(vectors: HubVectors) -> tuple[list[str], list[str]]:

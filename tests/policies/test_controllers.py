@@ -64,6 +64,30 @@ def test_a_hub_with_a_policy_keeps_trading(strategy, ruled):
     assert result.summary["plant"]["joint_steps"] == 0
 
 
+@pytest.mark.parametrize("strategy", ["central", "admm", "market"])
+def test_no_plan_promises_what_a_policy_keeps_in_its_store(strategy):
+    keeper = on_grid({"efficiency": 0.5}, battery=storage(100, 50, initial_kwh=50))
+    hubs = {"keeper": keeper | {"controller": "steady"}, "town": on_grid(load=demand(50))}
+    links = {"line": link("keeper", "town", 50)}
+    data = scenario(hubs, grid([0.6, 0.5, 0.05]), duration="3h", links=links)
+    result = audited(data, strategy=strategy)
+    assert cost(result) == approx(50 * (0.6 + 0.5 + 0.05), abs=0.1)
+    assert "planned without knowing their policies" in result.summary["warnings"][-1]
+
+
+@pytest.mark.parametrize(("askers", "each_kw"), [(1, 50), (3, 100 / 3)])
+def test_set_points_get_the_room_that_others_leave_in_a_shared_limit(askers, each_kw):
+    hubs = {
+        f"h{n}": on_grid(battery=storage(100, 50))
+        | {"controller": {"type": "steady", "charge_kw": 50 * (n < askers)}}
+        for n in range(5)
+    }
+    result = audited(scenario(hubs, grid(1, max_import_kw=100), duration="1h"))
+    assert [-flow(result, "battery", hub=f"h{n}")[0] for n in range(askers)] == approx(
+        [each_kw] * askers
+    )
+
+
 @pytest.mark.parametrize(("asked_kw", "done_kw"), [(30, [30, 20]), (1e30, [40, 10]), (-5, [0, 0])])
 def test_what_the_plant_cannot_follow_is_limited_and_reported(asked_kw, done_kw):
     control = {"controller": {"type": "steady", "charge_kw": asked_kw}}

@@ -4,7 +4,18 @@ import warnings
 
 import numpy as np
 import pytest
-from districts import GAS, converter, cost, demand, grid, on_grid, scenario, storage
+from districts import (
+    GAS,
+    converter,
+    cost,
+    demand,
+    grid,
+    link,
+    on_grid,
+    renewable,
+    scenario,
+    storage,
+)
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
@@ -49,6 +60,17 @@ def test_hubs_without_an_agent_keep_their_mpc():
     assert sum(each[1] for each in steps) == approx(-25 - 5)
 
 
+def test_hubs_trade_even_if_all_have_agents():
+    hubs = {
+        "sun": on_grid(pv=renewable(50), battery=storage(1, 1)),
+        "town": on_grid(load=demand(50), battery=storage(1, 1)),
+    }
+    data = scenario(hubs, grid(0.3), duration="1h", links={"line": link("sun", "town", 50)})
+    env = cosim.gymnasium_env(data)
+    assert episode(env, [[0, 0]])[0][1] == approx(0)
+    assert env.result().summary["controller"] == "external"
+
+
 def test_observations_are_named_and_limited_actions_reported():
     env = cosim.gymnasium_env(district(), hubs=["a"], lookahead=1)
     (observed, *_), (*_, info) = episode(env, [[0.6], [1]])
@@ -76,8 +98,8 @@ def test_any_variable_can_be_an_action():
     site = on_grid(load=demand(40), engine=converter("gas", 100, electricity=0.5))
     site["connections"]["gas"] = {}
     data = scenario({"site": site}, grid(1) | {"gas": GAS}, duration="1h")
-    env = cosim.gymnasium_env(data, variables={("site", "engine", "input_kw"): (0, 100)})
-    assert episode(env, [[0]])[0][1] == approx(-(50 * 0.05 + 15 * 1))
+    env = cosim.gymnasium_env(data, variables={("site", "engine", "input_kw"): (0, 50)})
+    assert episode(env, [[3]])[0][1] == approx(-(50 * 0.05 + 15 * 1))
     with pytest.raises(cosim.InputError, match="no store"):
         cosim.gymnasium_env(data)
 

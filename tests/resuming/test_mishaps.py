@@ -18,8 +18,10 @@ from districts import demand, grid, one_hub, storage
 from interruptions import assert_same, interrupted
 
 import cosim
+from cosim.plugins import load_plugin
 
 EVERY_STEP = ("series:\n", "control: {checkpoint_every: 1h}\nseries:\n")
+SINK = {"carrier": "electricity", "buy_price": 2, "sell_price": 1}
 TOTAL_COST = 0.25 * (6000 - 200)
 
 
@@ -36,11 +38,27 @@ def read_quietly(folder):
         return cosim.read_result(folder)
 
 
+FORECASTER = """
+import cosim
+
+LETTERS = set("abcdefgh")
+
+@cosim.register("hopeful")
+class Hopeful(cosim.Forecaster):
+    def start(self, series, inputs):
+        return lambda steps: series.at(steps) * len(LETTERS) / 10
+"""
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path):
+def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path, monkeypatch):
+    monkeypatch.setattr("cosim.plugins._loaded", {})
     devices = {"load": demand({"daily": [10, 30]}), "battery": storage(50, 10)}
-    control = {"horizon": "6h", "forecast": "noisy"}
+    control = {"horizon": "6h", "forecast": "hopeful"}
     data = one_hub(devices, grid({"daily": [0.1, 0.3, 0.1]}), duration="20d", control=control)
+    # Each process orders the plug-in's set anew, which must not be taken for a change.
+    (plug_in := tmp_path / "hopeful.py").write_text(FORECASTER)
+    load_plugin(str(plug_in))
     unbroken = cosim.run(data, out=tmp_path / "unbroken")
     out, stretches = tmp_path / "out", 0
     for arguments, stop in (
@@ -48,7 +66,7 @@ def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path):
         (["resume", out], signal.SIGKILL),
     ):
         process = subprocess.Popen(
-            [sys.executable, "-m", "cosim", *arguments],
+            [sys.executable, "-m", "cosim", *arguments, "--plugin", plug_in],
             stderr=subprocess.PIPE,
             text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
@@ -64,7 +82,7 @@ def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path):
         assert stop == signal.SIGKILL or (process.returncode, f"resume {out}" in said) == (1, True)
         stretches = len(list(out.glob("checkpoint/stretch-*")))
         assert 0 < read_quietly(out).summary["time"]["steps"] < 480
-    assert command("resume", out, "--quiet").returncode == 0
+    assert command("resume", out, "--quiet", "--plugin", plug_in).returncode == 0
     assert_same(cosim.read_result(out), unbroken)
 
 
@@ -159,6 +177,45 @@ def test_a_plug_in_is_never_loaded_unasked_and_its_changes_are_noticed(tmp_path)
     assert "has changed" in command("resume", out, "--plugin", plug_in).stderr
     assert command("resume", out, "--plugin", plug_in, "--ignore-changes").returncode == 0
     del cosim.Controller.members["resting"]
+
+
+def test_an_edit_to_what_a_controller_imports_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_settings.py").write_text("KW = 1")
+    (tmp_path / "my_rules.py").write_text("def power():\n    from my_settings import KW\n")
+
+    @cosim.register("importing")
+    class Importing(cosim.Controller):
+        def start(self, devices):
+            import my_rules
+
+            return lambda now: my_rules.power() or {}
+
+    data = one_hub({"load": demand(1)}, grid(1), duration="2h", control={"controller": "importing"})
+    for name in ("kept", "edited"):
+        with interrupted(after=1) as progress:
+            cosim.run(data, out=tmp_path / name, progress=progress)
+    assert cosim.resume(tmp_path / "kept").summary["warnings"] == []
+    (tmp_path / "my_settings.py").write_text("KW = 10")
+    with pytest.raises(cosim.InputError, match="'importing', or a value that it uses, has changed"):
+        cosim.resume(tmp_path / "edited")
+
+
+def test_a_forced_run_that_fails_at_once_leaves_the_earlier_result(tmp_path):
+    cosim.run(one_hub({"load": demand(3)}, grid(1), duration="1h"), out=tmp_path)
+    endless_profit = one_hub({"load": demand(1)}, grid(-1) | {"other": SINK}, duration="1h")
+    with pytest.raises(cosim.InputError, match="without limit"):
+        cosim.run(endless_profit, out=tmp_path, force=True)
+    assert cosim.read_result(tmp_path).summary["total_cost"] == 3
+
+
+def test_a_forced_run_spares_the_scenario_that_it_is_running(broken):
+    cosim.resume(broken)
+    with interrupted(after=1) as progress:
+        cosim.run(broken / "resolved-scenario.yaml", out=broken, force=True, progress=progress)
+    assert (broken / "resolved-scenario.yaml").exists()
+    assert not (broken / "summary.json").exists()
+    assert cosim.resume(broken).summary["total_cost"] == pytest.approx(TOTAL_COST)
 
 
 def test_an_unfinished_run_is_replaced_only_with_force_which_spares_other_files(broken):

@@ -54,6 +54,12 @@ def test_every_combination_is_run_and_one_seed_has_no_interval():
     assert study.summary["warnings"] == []
 
 
+def test_an_override_below_a_swept_key_holds():
+    swept = {"hubs.site.devices.load": [demand(10), demand(20)]}
+    study = cosim.sweep(site(), swept, overrides={"hubs.site.devices.load.value_of_lost_load": 0.1})
+    assert study.table.cost.tolist() == approx([2 * 10 * 0.1, 2 * 20 * 0.1])
+
+
 def test_data_frames_can_be_swept(tmp_path):
     hours = pd.date_range("2023-03-06", periods=2, freq="h", tz="UTC")
     frames = [pd.DataFrame({"load": [10, last_kw]}, hours) for last_kw in (20, 40)]

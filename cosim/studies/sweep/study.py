@@ -1,5 +1,6 @@
 """Running a sweep, and keeping each run as it ends."""
 
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -44,7 +45,10 @@ def sweep(
     swept = {key: checked_values(key, values) for key, values in (grid or {}).items()}
     fixed = {k: [v] for k, v in with_choices(overrides, None, seed).items() if k not in swept}
     folder = None if out is None else Path(out).expanduser()
-    plan = Sweep(scenario, fixed | swept, list(swept), seeds, folder, force, "overrides")
+    # Setting a swept key replaces what lies below it, so overrides of those keys come after it.
+    scopes = tuple(re.sub(r"\.(strategy|method|type)$", "", key) + "." for key in swept)
+    below = {key: fixed.pop(key) for key in list(fixed) if key.startswith(scopes)}
+    plan = Sweep(scenario, fixed | swept | below, list(swept), seeds, folder, force, "overrides")
     with use_workers(workers, scheduler):
         study = plan.run(progress)
     if folder is not None:
