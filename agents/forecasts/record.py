@@ -42,4 +42,4 @@ class ForecastRecord:
             "first_forecast": self._first[:, span].T.ravel(),
             "last_forecast": self._last[:, span].T.ravel(),
         }
-        return {"forecasts": pd.DataFrame(columns)}
+        return {"used_forecasts": pd.DataFrame(columns)}

@@ -57,7 +57,7 @@ def schedule_panels(ledger: Ledger) -> list[Panel]:
         "Above zero is what feeds the carrier's balance, below it what draws on it. "
         "Click a name to hide it."
     )
-    if "prices" not in ledger.source.tables:
+    if "upstream_prices" not in ledger.source.tables:
         stacked += " This result holds no upstream prices."
     # One hub's devices say more at first sight than the district's totals.
     pairs = [(hub, c) for (hub,) in [*hubs[1:], hubs[0]] for c in ledger.carriers(hub)]
@@ -106,7 +106,7 @@ def _storage(ledger: Ledger) -> list[Panel]:
 
 
 def _forecasts(ledger: Ledger) -> list[Panel]:
-    if not len(ledger.source.tables.get("forecasts", ())):
+    if not len(ledger.source.tables.get("used_forecasts", ())):
         perfect = ledger.source.summary["forecast"] == "perfect"
         return [] if perfect else [Panel("Forecasts", "This result holds no record of them.")]
     by_series = series.forecasts_of(ledger.source)

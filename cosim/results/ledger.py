@@ -16,7 +16,7 @@ _LABEL_AND_VALUE = {
     "costs": ("kind", "cost"),
     "emissions": ("pollutant", "mass_kg"),
 }
-USUAL_TABLES = (*_LABEL_AND_VALUE, "events", "windows", "prices")
+USUAL_TABLES = (*_LABEL_AND_VALUE, "events", "windows", "upstream_prices")
 _EVENT_COLUMNS = {"hub": str, "device": str, "carrier": str, "kind": str, "amount": float}
 _WINDOW_COLUMNS = {"rounds": int, "converged": bool, "fallback": bool}
 

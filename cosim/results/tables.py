@@ -31,7 +31,9 @@ def take_stretch(district: District, steps: range) -> Stretch:
     every = inputs.scenario.control.replan_steps(inputs.grid)
     planned = [step for step in steps if district.planner and step % every == 0]
     windows = [(step, *district.outcomes[step // every]) for step in planned]
-    tables = {"prices": _price_table(inputs, steps)} | district.forecasts.record.tables(steps)
+    tables = {"upstream_prices": _price_table(inputs, steps)} | district.forecasts.record.tables(
+        steps
+    )
     tables |= joined({"vehicle_flows": fleet.take_flows()} for fleet in district.fleets)
     if isinstance(district.planner, Recording):
         tables |= district.planner.take_tables()

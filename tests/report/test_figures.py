@@ -180,7 +180,7 @@ def test_forecasts_against_the_truth():
     columns = {"truth": [1, 2], "first_forecast": [3, 4], "last_forecast": [5, 6]}
     table = pd.DataFrame({"time": result.flows["time"].unique(), "series": "data.pv", **columns})
     figure = cosim.Result(
-        result.summary, {**result.tables, "forecasts": table}, {}, {}
+        result.summary, {**result.tables, "used_forecasts": table}, {}, {}
     ).plot.forecast()
     for column, values in columns.items():
         assert steps(figure, column.replace("_", " ")) == values

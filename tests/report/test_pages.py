@@ -76,7 +76,7 @@ def test_an_interrupted_run_is_flagged_and_its_report_goes_when_it_ends(done, tm
 
 def test_a_folder_without_prices_or_forecasts_says_so(tmp_path):
     result = run("central")
-    tables = {name: table for name, table in result.tables.items() if name != "prices"}
+    tables = {name: table for name, table in result.tables.items() if name != "upstream_prices"}
     older = cosim.Result(result.summary | {"forecast": "noisy"}, tables, result.files, {})
     text = page_text(older, tmp_path)
     assert "holds no upstream prices" in text

@@ -104,7 +104,7 @@ class Dispatch:
 
     @cached_property
     def _tariffs(self) -> dict[Any, dict[str, Any]]:
-        if (prices := self._source.tables.get("prices")) is None:
+        if (prices := self._source.tables.get("upstream_prices")) is None:
             return {}
         return {
             network: {

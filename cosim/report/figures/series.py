@@ -67,7 +67,7 @@ class Forecasts(NamedTuple):
 def forecasts_of(source: Source) -> dict[str, Forecasts]:
     """By series."""
     fix = "It needs a run in which some forecast differs from the truth."
-    groups = source.table("forecasts", fix).groupby("series", observed=True, sort=False)
+    groups = source.table("used_forecasts", fix).groupby("series", observed=True, sort=False)
     by_series = {str(name): rows for name, rows in groups}
     uses = uses_of(source, by_series)
     return {name: Forecasts(rows, uses[name]) for name, rows in by_series.items()}

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from scenarios.document import parse_value
+from scenarios.overrides import split_assignment
 from scenarios.problems import InputError, Problem
 
 MOST_RUNS = 100_000
@@ -23,7 +24,7 @@ def parse_grid(assignments: Iterable[str]) -> dict[str, list[Any]]:
     """Each of `KEY=V1,V2`, in order."""
     grid: dict[str, list[Any]] = {}
     for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
+        key, equals, text = (part.strip() for part in split_assignment(assignment))
         if not equals or not key:
             fix = "Write it as KEY.PATH=V1,V2, such as control.horizon=6h,24h."
             raise InputError(Problem(f"'{assignment}' sets nothing", fix, "--set"))
