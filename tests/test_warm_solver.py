@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from agents.solving.discrete import DiscreteSolver, Solving
 from agents.solving.highs import HighsSession
 from agents.solving.program import Numbers, Rank, Structure
+from scenarios.schema import SolverOptions
 
 STEPS = 5
 BUY, LEVEL, SHED, SPILL = np.arange(4 * STEPS).reshape(4, STEPS)
@@ -63,3 +65,30 @@ def test_a_session_that_forgets_equals_a_new_one():
         used.move_on(1)
         new.move_on(1)
         np.testing.assert_equal(used.solve(tied), new.solve(tied))
+
+
+def test_an_earlier_plan_mends_a_poor_rounding_until_the_era_ends():
+    """An engine covers a load of 4 for 5 when on, and 10 would fill it. Buying the load costs 8."""
+    on, buy = BUY, LEVEL
+    structure = Structure(
+        2 * STEPS,
+        STEPS,
+        np.tile(ROWS, 2),
+        np.concatenate([on, buy]),
+        integers=on,
+        column_steps=np.tile(ROWS, 2),
+        row_steps=ROWS,
+    )
+
+    def numbers(load):
+        cost, upper, entries = (np.repeat(each, STEPS) for each in ([5.0, 2], [1.0, 10], [10.0, 1]))
+        return Numbers(cost, 0 * cost, upper, np.full(STEPS, load), np.full(STEPS, np.inf), entries)
+
+    solving = Solving(SolverOptions(mip_gap=1), open_loop=False)
+    solver = DiscreteSolver(structure, solving)
+    solver.solve(numbers(10.0), first_step=0)
+    # Rounding 0.4 switches the engine off. The earlier plan is a guide for the first step alone.
+    assert solver.solve(numbers(4.0), first_step=1).objective == pytest.approx(5 + 4 * 8)
+    solver.solve(numbers(10.0), first_step=2)
+    solving.era += 1
+    assert solver.solve(numbers(4.0), first_step=3).objective == pytest.approx(5 * 8)

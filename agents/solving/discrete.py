@@ -7,10 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from agents.solving import one_way
+from agents.solving.diving import Diver, closed, fixed, relative_gap
 from agents.solving.highs import HighsSession
 from agents.solving.program import (
-    NEGLIGIBLE,
-    NO_INDICES,
     Numbers,
     Search,
     Solution,
@@ -21,7 +20,6 @@ from agents.solving.program import (
 from scenarios.schema import SolverOptions
 from scenarios.timegrid import Floats, Indices
 
-_WHOLE = 1e-9
 _SMALL_PROGRAM_COLUMNS = 250
 _SMALL_PROGRAM_GAP = 1e-7
 _OPEN_LOOP_GAP = 1e-4
@@ -93,6 +91,7 @@ class DiscreteSolver:
         self._structure = structure
         self._solving = solving
         self._session, self._era = solving.session(structure), solving.era
+        self._diver = Diver(structure, self._session.solve)
         self._first_step = 0
         self._steps = int(structure.column_steps.max(initial=0)) + 1
 
@@ -106,6 +105,7 @@ class DiscreteSolver:
         """
         if self._era != self._solving.era:
             self._session.forget()
+            self._diver.forget()
             self._era = self._solving.era
         if moved := (first_step - self._first_step) % self._steps:
             self._session.move_on(moved)
@@ -133,45 +133,22 @@ class DiscreteSolver:
         relaxed = self._session.solve(numbers)
         if relaxed is None:
             return None
-        best, bound = self._dive(numbers, relaxed), relaxed.objective
+        best, bound = self._diver.best(numbers, relaxed, self._first_step), relaxed.objective
         if best is not relaxed:
             if start and (best is None or start.objective < best.objective):
                 best = start
             allowed = self._solving.allowed_gap(numbers)
-            if best is None or _gap(best, bound) > allowed:
+            if best is None or relative_gap(best, bound) > allowed:
                 best, bound = self._branch(numbers, relaxed, best, allowed)
             if best is None:
                 return None
-            self._solving.largest_gap = max(self._solving.largest_gap, _gap(best, bound))
-            self._solving.unproven += _gap(best, bound) > allowed + _NOISE_GAP
+            self._solving.largest_gap = max(self._solving.largest_gap, relative_gap(best, bound))
+            self._solving.unproven += relative_gap(best, bound) > allowed + _NOISE_GAP
         values = np.minimum(np.maximum(best.values, numbers.lower), numbers.upper)
         if (integers := self._structure.integers).size:
             values[integers] = values[integers].round()
+            self._diver.remember(values, self._first_step)
         return Solution(values, best.objective)
-
-    def _dive(self, numbers: Numbers, relaxed: Solution) -> Solution | None:
-        """Settle a few choices at a time, letting the relaxation adapt in between."""
-        integers, pairs = self._structure.integers, self._structure.one_way
-        solution: Solution | None = relaxed
-        while solution is not None:
-            values = solution.values
-            if (open_ := _fractional(integers, numbers, values)).size:
-                nearest = values[open_].round()
-                clearest = np.argsort(np.abs(values[open_] - nearest), kind="stable")
-                chosen = clearest[: -(-len(open_) // 3)]
-                columns = open_[chosen]
-                # Switching off rarely makes a plan infeasible, so it is the second try.
-                for whole in (nearest[chosen], np.floor(values[columns])):
-                    attempt = _fixed(numbers, columns, whole)
-                    if (solution := self._session.solve(attempt)) is not None:
-                        break
-                numbers = attempt
-            elif (violated := _violated(pairs, numbers, values)).size:
-                numbers = _closed(numbers, one_way.weaker(pairs[violated], values))
-                solution = self._session.solve(numbers)
-            else:
-                break
-        return solution
 
     def _branch(
         self, numbers: Numbers, relaxed: Solution, best: Solution | None, gap: float
@@ -191,17 +168,17 @@ class DiscreteSolver:
             whole = values[structure.integers]
             # Within the solver's tolerance, a huge unit can run at an `on` that rounds to zero.
             for rounded in (whole.round(), np.where(whole > 0, np.maximum(whole.round(), 1), 0)):
-                settled = _fixed(numbers, structure.integers, rounded)
+                settled = fixed(numbers, structure.integers, rounded)
                 settled = settled._replace(upper=np.minimum(settled.upper, upper))
-                settled = _closed(settled, one_way.weaker(pairs[watched], values))
+                settled = closed(settled, one_way.weaker(pairs[watched], values))
                 polished = self._session.solve(settled)
-                found = polished and self._dive(settled, polished)
+                found = polished and self._diver.dive(settled, polished)
                 if found and (best is None or found.objective < best.objective):
                     best = found
-                if found and _gap(found, search.best.objective) <= _NOISE_GAP:
+                if found and relative_gap(found, search.best.objective) <= _NOISE_GAP:
                     break
             violated = np.setdiff1d(one_way.running_both_ways(pairs, values), watched)
-            if best and (search.timed_out or not violated.size or _gap(best, bound) <= gap):
+            if best and (search.timed_out or not violated.size or relative_gap(best, bound) <= gap):
                 break
             if len(watched) == len(pairs):
                 break
@@ -229,34 +206,3 @@ class DiscreteSolver:
         self._solving.searches += 1
         self._solving.timed_out_searches += search.timed_out
         return search
-
-
-def _gap(solution: Solution, bound: float) -> float:
-    excess = solution.objective - bound
-    return 0.0 if excess <= NEGLIGIBLE else excess / max(abs(solution.objective), abs(bound))
-
-
-def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:
-    if not integers.size:
-        return NO_INDICES
-    # What is left of an integer is multiplied by its entries, which may be huge.
-    tolerance = min(_WHOLE, NEGLIGIBLE / np.abs(numbers.entries).max(initial=1.0))
-    columns: Indices = integers[np.abs(values[integers] - values[integers].round()) > tolerance]
-    return columns[numbers.lower[columns] < numbers.upper[columns]]
-
-
-def _violated(pairs: Indices, numbers: Numbers, values: Floats) -> Indices:
-    violated = one_way.running_both_ways(pairs, values)
-    return violated[(numbers.upper[pairs[violated]] > 0).all(axis=1)] if violated.size else violated
-
-
-def _fixed(numbers: Numbers, columns: Indices, values: Floats) -> Numbers:
-    lower, upper = numbers.lower.copy(), numbers.upper.copy()
-    lower[columns] = upper[columns] = values
-    return numbers._replace(lower=lower, upper=upper)
-
-
-def _closed(numbers: Numbers, columns: Indices) -> Numbers:
-    upper = numbers.upper.copy()
-    upper[columns] = 0.0
-    return numbers._replace(upper=upper)
