@@ -39,7 +39,9 @@ def window(rng):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_every_window_has_the_optimum_of_the_whole_program(seed):
+def test_every_window_has_the_optimum_of_the_whole_program(monkeypatch, seed):
+    if seed % 2:
+        monkeypatch.setattr("agents.solving.highs._ROWS_WORTH_A_GUESS", 0)
     rng, session = np.random.default_rng(seed), HighsSession(STRUCTURE)
     for _ in range(10):
         numbers, matrix = window(rng), np.zeros((STEPS, 4 * STEPS))

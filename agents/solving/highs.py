@@ -5,6 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from agents.solving.first_basis import guess_basis
 from agents.solving.program import (
     NO_INDICES,
     Numbers,
@@ -21,6 +22,8 @@ _STATUS = highspy.HighsModelStatus
 _CONCLUSIVE = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded)
 _ERROR = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_STANDING = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
+_ROWS_WORTH_A_GUESS = 100
 _USUAL = {"presolve": "off", "solver": "choose"}
 _RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})
 
@@ -73,6 +76,8 @@ class HighsSession:
         cold, slacks = self._highs is None, self._ring.slacks
         if cold:
             self._highs = _load(self._structure, numbers, self._ring.columns, self._loaded)
+            if self._structure.rows >= _ROWS_WORTH_A_GUESS:
+                self._guess_basis(numbers)
         else:
             self._send_changes(numbers)
         self._sent = numbers
@@ -89,6 +94,14 @@ class HighsSession:
         values = np.zeros(self._structure.columns)
         values[: self._loaded] = _floats(self._highs.getSolution().col_value)
         return Solution(values.take(self._ring.columns), self._highs.getObjectiveValue())
+
+    def _guess_basis(self, numbers: Numbers) -> None:
+        columns, rows = guess_basis(self._structure, numbers, self._ring.slacks)
+        basis = highspy.HighsBasis()
+        basis.col_status = _STANDING[columns[self._ring.columns.argsort()[: self._loaded]]].tolist()
+        basis.row_status = _STANDING[rows].tolist()
+        basis.alien = True  # HiGHS then mends it
+        _checked(self._highs.setBasis(basis))
 
     def _optimize(self, cold: bool) -> bool:
         """Whether there is a feasible point."""
