@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from agents.devices.base import Part
-from agents.optimization.compiled import CompiledModel
-from agents.optimization.hub_model import write_model
+from agents.optimization.compiled import compile_hub
 from agents.optimization.layout import Key, State
 from agents.optimization.optimizer import describe_column
 from agents.solving.discrete import Solving
@@ -39,7 +38,7 @@ class Plant:
         self._hub = hub
         self._solving = solving
         self._takes_set_points = track_all
-        self.model = CompiledModel(write_model(parts, grid, 1, signal_rows, for_plant=True))
+        self.model = compile_hub(parts, grid, 1, signal_rows, for_plant=True)
         self.layout = layout = self.model.layout
 
         ranks: dict[int, Rank] = {}

@@ -226,7 +226,10 @@ class Block:
     def _variable(self, entry: Variable, lower: Bound, upper: Bound, integer: bool) -> Steps:
         lowers, uppers = self._bounds(lower), self._bounds(upper)
         domain = pyo.Integers if integer else pyo.Reals
-        variable = pyo.Var(self._index, domain=domain, bounds=lambda _, t: (lowers[t], uppers[t]))
+        # Pyomo sets bounds that are the same in all steps far faster than those from a rule.
+        steady = not any(isinstance(each, Sequence | Varying) for each in (lower, upper))
+        bounds = (lower, upper) if steady else lambda _, t: (lowers[t], uppers[t])
+        variable = pyo.Var(self._index, domain=domain, bounds=bounds)
         layout = self._draft.layout
         layout.place[entry.part, self._own(entry.name)] = len(layout.variables)
         layout.variables.append(entry._replace(name=self._own(entry.name), unit=self._unit))

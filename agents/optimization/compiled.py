@@ -1,5 +1,6 @@
 """A hub's Pyomo model as arrays, with formulas for the numbers that change between windows."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from itertools import accumulate, pairwise
 from types import MappingProxyType
@@ -7,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from agents.devices.base import Part
 from agents.optimization.block import Draft
-from agents.optimization.hub_model import columns_of, parameters_of
+from agents.optimization.hub_model import columns_of, parameters_of, write_model
 from agents.optimization.layout import Key, unit_name
 from agents.optimization.polynomials import Formulas, NotLinearError, Term, expand
 from agents.solving.program import Numbers, Rank, Structure
-from scenarios.timegrid import Floats, Indices
+from scenarios.timegrid import Floats, Indices, TimeGrid
 
 
 class CompiledModel:
@@ -68,6 +70,23 @@ class CompiledModel:
         return numbers
 
 
+def compile_hub(
+    parts: Mapping[str, Part],
+    grid: TimeGrid,
+    steps: int,
+    signal_rows: Mapping[int, int],
+    for_plant: bool = False,
+) -> CompiledModel:
+    # The Pyomo model is garbage only at the end. Searching it before then would double the time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return CompiledModel(write_model(parts, grid, steps, signal_rows, for_plant))
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class _Compiler:
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
@@ -110,6 +129,9 @@ class _Compiler:
         """Each term's column, if it has one, and the rest of the term."""
         first = self.parameters
         for weight, factors in expand(expression, self._symbols):
+            if len(factors) == 1 and factors[0] >= first:  # by far the most common
+                yield factors[0] - first, (weight, ())
+                continue
             columns = [each for each in factors if not -first <= each < first]
             if not columns:
                 yield None, (weight, factors)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.devices.base import Part
-from agents.optimization.compiled import CompiledModel
-from agents.optimization.hub_model import write_model
+from agents.optimization.compiled import compile_hub
 from agents.optimization.layout import Key, Layout, State
 from agents.solving.discrete import Solving
 from agents.solving.program import Numbers
@@ -44,7 +43,7 @@ class Optimizer:
         self._solving = setup.solving
         grid = setup.inputs.grid
         steps = setup.inputs.scenario.control.window_steps(grid)
-        self.model = CompiledModel(write_model(setup.parts, grid, steps, setup.signal_rows))
+        self.model = compile_hub(setup.parts, grid, steps, setup.signal_rows)
         self.layout = self.model.layout
         self.structure = self.model.structure
 

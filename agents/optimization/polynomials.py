@@ -35,7 +35,10 @@ def expand(node: Any, symbols: Mapping[int, int]) -> list[Term]:
     if isinstance(node, int | float):
         return [(node, ())] if node else []
     if isinstance(node, ProductExpression):
-        return _product(*(expand(each, symbols) for each in node.args))
+        left, right = node.args
+        if type(left) is float and left and (symbol := symbols.get(id(right))) is not None:
+            return [(left, (symbol,))]
+        return _product(expand(left, symbols), expand(right, symbols))
     if isinstance(node, SumExpression):
         return [term for each in node.args for term in expand(each, symbols)]
     if isinstance(node, NegationExpression):
