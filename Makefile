@@ -10,7 +10,7 @@ demo: $(VENV)/has-core
 	$(BIN)/cosim report out/demo
 
 test: $(VENV)/has-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-physics: $(VENV)-physics/has-physics
 	REQUIRE_PHYSICS=1 $(VENV)-physics/bin/pytest -q tests/physics

@@ -260,7 +260,9 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         if self.policy is None and not self.overrides:
             return []
         overridden = {device for device, _ in self.overrides}
-        own = (self._set_points or {}) if self.policy else {}
+        # The built-in rules only say what would be best, so to miss them is no event.
+        is_asking = self.policy is not None and not isinstance(self._controller, RuleBased)
+        own = (self._set_points or {}) if is_asking else {}
         asked = {key: value for key, value in own.items() if key[0] not in overridden}
         step, layout = self.logbook.steps, self.plant.layout
         return list(limited_notes(step, asked | self.overrides, values, layout))

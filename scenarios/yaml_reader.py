@@ -35,8 +35,10 @@ def read_yaml(text: str, file: str, folder: Path | None = None) -> tuple[Any, li
             found.append((reader.read(reading), reader.problems))
         except yaml.YAMLError as error:
             errors.append(error)
+        if not errors:
+            break  # it is valid as it stands, so its tabs are text
     if not found:
-        raise InputError(_syntax_problem(errors[0], text, file))
+        raise InputError(_syntax_problem(errors[:2][-1], text, file))
     if any(data != found[0][0] for data, _ in found[1:]):
         line = next(at for at, each in enumerate(text.split("\n")) if re.match(r"[ -]*\t", each))
         cause = "tabs and spaces are mixed, so what belongs where depends on a tab's width"

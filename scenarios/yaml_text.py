@@ -15,7 +15,7 @@ _TAB_WIDTHS = (2, 4, 8)
 
 
 def readings(text: str) -> list[str]:
-    """The text as valid YAML; once for each usual width of a tab, if tabs indent it."""
+    """The mended text, and then the same for each usual width of a tab, if tabs indent it."""
     if "\xa0" in text:
         text = _NO_BREAK_SPACES.sub(lambda found: " " * len(found[0]), text)
     if "```" in text:
@@ -24,7 +24,7 @@ def readings(text: str) -> list[str]:
         text = _QUOTED_PATH.sub(_with_backslashes_kept, text)
     if "\t" not in text:
         return [text]
-    return list(dict.fromkeys(_with_tabs_as_spaces(text, width) for width in _TAB_WIDTHS))
+    return list(dict.fromkeys([text, *(_with_tabs_as_spaces(text, each) for each in _TAB_WIDTHS)]))
 
 
 def _with_tabs_as_spaces(text: str, width: int) -> str:

@@ -26,9 +26,11 @@ def test_a_scenario_past_a_limit_is_refused(hubs, keys, words):
 
 @pytest.mark.parametrize("strategy", ["central", "admm", "bargaining", "market"])
 def test_a_finished_run_keeps_no_model_alive(strategy):
+    kinds = {cosim.District, cosim.HubAgent}
+
     def models():
         gc.collect()
-        return sum(isinstance(each, cosim.District | cosim.HubAgent) for each in gc.get_objects())
+        return sum(type(each) in kinds for each in gc.get_objects())
 
     before = models()
     result = cosim.run(sunny_street(), strategy=strategy)

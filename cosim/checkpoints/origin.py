@@ -36,7 +36,9 @@ def changed_files(origin: Mapping[str, Any]) -> list[Problem]:
 
 def changed_plug_ins(origin: Mapping[str, Any], inputs: Inputs) -> list[str]:
     now = _plug_ins(inputs)
-    return [name for name, digest in origin["plug_ins"].items() if now.get(name, digest) != digest]
+    return [
+        name for name, digest in origin["plug_ins"].items() if digest and now.get(name) != digest
+    ]
 
 
 def changed_versions(origin: Mapping[str, Any]) -> list[str]:
@@ -48,7 +50,7 @@ def changed_versions(origin: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _plug_ins(inputs: Inputs) -> dict[str, str]:
+def _plug_ins(inputs: Inputs) -> dict[str, str | None]:
     kinds = user_classes(inputs.scenario)
     return {kind.registered_as: fingerprint([kind]) for kind in kinds}
 

@@ -5,7 +5,6 @@ import hashlib
 import io
 import pickle
 import sys
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -19,14 +18,17 @@ from cosim.plugins import loaded_plugins
 from scenarios.registry import Pluggable
 
 
-def fingerprint(classes: list[type[Pluggable]]) -> str:
-    """Changes with the plug-in files, the classes' code and the values that this code names."""
+def fingerprint(classes: list[type[Pluggable]]) -> str | None:
+    """Changes with the plug-in files, the classes' code and the values that this code names.
+
+    None if one of those values, such as an open file, cannot be compared.
+    """
     written = io.BytesIO()
     try:
         sources = [(name, plugin.source) for name, plugin in loaded_plugins().items()]
         _CodePickler(written).dump((sources, classes))
     except Exception:
-        return uuid.uuid4().hex  # what cannot be compared is never taken to be the same
+        return None
     return hashlib.sha256(written.getvalue()).hexdigest()
 
 

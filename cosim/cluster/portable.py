@@ -1,6 +1,7 @@
 """Inputs in a form that needs no file system."""
 
 import hashlib
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,8 @@ def digest_of(scenario: Scenario, files: Mapping[str, bytes]) -> str:
 
     `files` are from `scenario_files`.
     """
-    digest = hashlib.sha256(fingerprint(user_classes(scenario)).encode())
+    # What cannot be compared is never taken to be the same.
+    digest = hashlib.sha256((fingerprint(user_classes(scenario)) or uuid.uuid4().hex).encode())
     for content in files.values():
         digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()

@@ -62,7 +62,7 @@ def _subject(source: Source) -> str:
     summary, time = source.summary, source.time
     start = datetime.fromisoformat(time["start"]).astimezone(ZoneInfo(time["timezone"]))
     hubs = len(summary["hubs"].keys() - source.junctions)
-    default = summary["controller"]
+    default = source.entries("control", "controller").get("type", summary["controller"])
     kinds = {
         source.entries("hubs", name, "controller").get("type", default)
         for name in summary["hubs"].keys() - source.junctions

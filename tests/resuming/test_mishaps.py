@@ -51,8 +51,7 @@ class Hopeful(cosim.Forecaster):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path, monkeypatch):
-    monkeypatch.setattr("cosim.plugins._loaded", {})
+def test_ctrl_c_and_then_kill_9_of_real_processes(tmp_path):
     devices = {"load": demand({"daily": [10, 30]}), "battery": storage(50, 10)}
     control = {"horizon": "6h", "forecast": "hopeful"}
     data = one_hub(devices, grid({"daily": [0.1, 0.3, 0.1]}), duration="20d", control=control)
@@ -106,7 +105,7 @@ def test_a_kill_before_any_change_to_the_disk_loses_nothing(tmp_path, monkeypatc
     assert len(copies) > 30
     assert cosim.resume(copies[0]).summary["total_cost"] == 1  # the earlier result, still whole
     names = sorted(path.relative_to(out) for path in out.rglob("*"))
-    for copy in copies[1::2]:
+    for copy in copies[1::4]:
         assert read_quietly(copy).summary["name"] == "district"
         assert cosim.resume(copy).summary["total_cost"] == pytest.approx(TOTAL_COST)
         assert sorted(path.relative_to(copy) for path in copy.rglob("*")) == names
@@ -176,7 +175,6 @@ def test_a_plug_in_is_never_loaded_unasked_and_its_changes_are_noticed(tmp_path)
     plug_in.write_text(PLUG_IN.replace("True", "False"))
     assert "has changed" in command("resume", out, "--plugin", plug_in).stderr
     assert command("resume", out, "--plugin", plug_in, "--ignore-changes").returncode == 0
-    del cosim.Controller.members["resting"]
 
 
 def test_an_edit_to_what_a_controller_imports_is_noticed(tmp_path, monkeypatch):

@@ -177,6 +177,7 @@ def test_hubs_on_workers_resume_and_need_none_of_the_users_code(client, monkeypa
     data = negotiating.with_a_fleet_and_a_hub_offline()
     data["hubs"]["c"]["devices"]["own"] = {"type": "guarded"}
     result, serial = negotiated_on(client, monkeypatch, run), cosim.run(data)
+    assert "guarded may have changed" in result.summary["warnings"].pop()
     assert result.summary == serial.summary
     assert result.flows.power_kw.tolist() == serial.flows.power_kw.tolist()
 

@@ -1,3 +1,5 @@
+"""What a test registers or loads ends with it."""
+
 from unittest.mock import patch
 
 import pytest
@@ -12,6 +14,7 @@ def _own_plug_ins():
         patch.dict(cosim.Device.members),
         patch.dict(cosim.Forecaster.members),
         patch.dict(cosim.Controller.members),
+        patch.dict(cosim.Strategy.members),
         patch.dict(plugins._loaded, clear=True),
     ):
         yield
