@@ -16,6 +16,12 @@ _SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.scheduler.worker-ttl": None,  # a long solve is no sign of death
     "distributed.worker.profile.enabled": False,
+    # Watching itself at Dask's usual pace would take a tenth of a core from the work.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "5s",
+    "distributed.admin.system-monitor.interval": "10s",
+    # HiGHS frees memory after each solve, and would have to ask the system for it again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
