@@ -31,10 +31,31 @@ class Mesh:
 
     def nearest_lawful(self, flows_kw: Floats, weights: Floats) -> Floats:
         """The lawful flows nearest in weighted squares. A line with no weight is open."""
-        per_angle = self.incidence / self.reactances[:, None]
-        roots = np.sqrt(weights).T[:, :, None]
-        angles = np.linalg.pinv(roots * per_angle, rcond=1e-12) @ (roots * flows_kw.T[:, :, None])
-        return np.where(weights > 0, (per_angle @ angles)[:, :, 0].T, 0.0)
+        from scipy import sparse  # slow to import
+        from scipy.sparse import csgraph, linalg
+
+        lawful_kw = np.zeros(weights.shape)
+        line, step = (weights > 0).nonzero()
+        if not (count := len(line)):
+            return lawful_kw
+        # Each step has its own copy of the hubs, and each island one hub whose angle is 0.
+        hubs, ends = np.unique(np.array(self.ends), return_inverse=True)
+        nodes, size = ends.reshape(-1, 2)[line].T + step * len(hubs), len(hubs) * weights.shape[1]
+        joined = sparse.coo_array((np.ones(count), (nodes[0], nodes[1])), shape=(size, size))
+        islands = csgraph.connected_components(joined, directed=False)[1]
+        free = np.ones(size, dtype=bool)
+        free[np.unique(islands, return_index=True)[1]] = False
+        # Solving for each line's multiplier beside the angles, no tiny reactance is divided by.
+        end, at = free[nodes].nonzero()
+        angle, signs = count + free.cumsum()[nodes[end, at]] - 1, 1.0 - 2 * end
+        reactances, own = self.reactances[line], np.arange(count)
+        give = reactances / weights[line, step] * weights.max()
+        entries = np.concatenate([reactances * give, signs, signs])
+        places = np.concatenate([own, at, angle]), np.concatenate([own, angle, at])
+        drops = np.append(reactances * flows_kw[line, step], np.zeros(free.sum()))
+        multipliers = linalg.spsolve(sparse.csc_array((entries, places)), drops)[:count]
+        lawful_kw[line, step] = flows_kw[line, step] - give * multipliers
+        return lawful_kw
 
     def divided(self, flows_kw: Floats, closed: Floats) -> Floats:
         """How the closed lines carry what these flows would put in and take out, in one step."""

@@ -1,5 +1,6 @@
 """Junctions, one-way links, loops of lines, outages and blending, under every strategy."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from districts import (
@@ -22,6 +23,7 @@ from neighbourhoods import by_hub
 from pytest import approx
 
 import cosim
+from networks.meshes import Mesh
 
 COOPERATING = pytest.mark.parametrize("strategy", ["central", "admm", "market", "bargaining"])
 START = "2023-03-06T01:00"
@@ -157,3 +159,17 @@ def test_cheap_hydrogen_is_blended_up_to_its_share(keys, hydrogen_kw):
 def test_mistakes_are_named(changes, words):
     with pytest.raises(cosim.InputError, match=words):
         cosim.load(triangle(), overrides=changes)
+
+
+def test_the_nearest_lawful_flows_are_those_of_least_squares():
+    # Two loops that share a line, with lines open at random, against NumPy's dense solver.
+    ends = tuple(map(tuple, ["ab", "bc", "ca", "cd", "da"]))
+    chance = np.random.default_rng(0)
+    mesh = Mesh(tuple("vwxyz"), ends, np.array([1, 0.5, 1e-4, 0.2, 0.7]))
+    wanted_kw = chance.normal(scale=100, size=(5, 40))
+    weights = chance.uniform(0.01, 1, (5, 40)) * (chance.random((5, 40)) < 0.7)
+    per_angle, roots = mesh.incidence / mesh.reactances[:, None], np.sqrt(weights)
+    for step, found_kw in enumerate(mesh.nearest_lawful(wanted_kw, weights).T):
+        root = roots[:, step]
+        angles = np.linalg.lstsq(root[:, None] * per_angle, root * wanted_kw[:, step])[0]
+        assert found_kw == approx(per_angle @ angles * (root > 0), abs=1e-6)
