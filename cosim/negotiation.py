@@ -42,10 +42,9 @@ class Negotiation:
         self._post = post
         self._negotiators = negotiators
         self._seating = seating = Seating(hubs, district.limits, district.forecast.length)
-        self._link_ends = [(seating.row[h.name, k], h, k) for h in hubs for k in h.links]
         price = np.zeros((len(seating.row), district.forecast.length))
-        for row, hub, link in self._link_ends:
-            price[row] = opening_price(hub.links[link].link.carrier)
+        for end in seating.ends:
+            price[end.row] = opening_price(end.link.carrier)
         self._channels = Channels(price, seating.is_limit, seating.is_line)
         for hub in hubs:
             negotiators.admit(hub, seating.limits[hub.name])
@@ -80,7 +79,10 @@ class Negotiation:
         if not self._executable.all():
             channels.keep_relaxed_agreement()
             self._waiting += self._calls("fix_choices", everyone, self._reaches_kw())
-            converged = yield from self._agree("rounded", budget, ~self._executable)
+            changed = ~self._executable
+            if converged and self._rounding:
+                changed |= self._seating.hubs_with(channels.anticipate_rounding())
+            converged = yield from self._agree("rounded", budget, changed)
         rounds = self._rounds
         converged &= yield from self._confirm(min(_MOST_CONFIRMATIONS, rounds_in_time - rounds))
         in_touch = self._seating.hubs_with(channels.heard).tolist()
@@ -94,8 +96,7 @@ class Negotiation:
         """Each link with its carrier and its first end's prices, unknown if that heard nothing."""
         channels = self._channels
         prices = np.where(channels.heard[:, None], channels.price[:, :steps], np.nan).tolist()
-        ends = ((row, hub.name, k, hub.links[k].link) for row, hub, k in self._link_ends)
-        return [(k, x.carrier, prices[row]) for row, name, k, x in ends if name == x.between[0]]
+        return [(end.name, end.link.carrier, prices[end.row]) for end in self._seating.first_ends]
 
     def take_residuals(self) -> list[tuple[int, int, str, float, float]]:
         residuals, self._residuals = self._residuals, []
@@ -119,8 +120,7 @@ class Negotiation:
 
     def _begin_operators(self, terms: Terms) -> None:
         # Which lines are closed is public.
-        lines = ((k, hub) for row, hub, k in self._link_ends if self._seating.is_line[row])
-        closed = {line: np.sign(hub.planned_capacity_kw(line)) for line, hub in lines}
+        closed = {k: np.sign(hub.planned_capacity_kw(k)) for _, hub, k, _ in self._seating.lines}
         for operator, _ in self._seating.operators:
             operator.begin(terms, self._district.forecast._replace(in_service=closed))
 
@@ -136,9 +136,7 @@ class Negotiation:
             sizes_kw = np.abs(own.row_upper[own.row_lower == own.row_upper])
             self._peak_kw[at] = sizes_kw.max(initial=self._peak_kw[at])
             calls.append(self._negotiators.begin(hub.name, terms, own))
-        capacity_kw = np.zeros(len(alone_kw))
-        for row, hub, link in self._link_ends:
-            capacity_kw[row] = hub.forecast.values(hub.links[link].link.capacity_kw).max()
+        capacity_kw = seating.capacities_kw(self._district.forecast)
         scales_kw = np.array([magnitude(2 * kw) for kw in self._peak_kw.tolist()])
         self._channels.size_up(capacity_kw, scales_kw[seating.hub_of], alone_kw)
         return calls

@@ -37,8 +37,12 @@ class Channels:
         """Carry the last agreement into a new window."""
         self._terms = terms
         # The next relaxation is nearer to the last one than to the agreement on whole numbers.
-        carried, self._relaxed = self._relaxed or [self.price, self.agreed_kw], []
-        self.price, self.agreed_kw = map(terms.shifted, carried)
+        final = terms.shifted(np.array([self.price, self.agreed_kw]))
+        relaxed = terms.shifted(np.array(self._relaxed)) if self._relaxed else final
+        self._by_rounding, self._relaxed = final - relaxed, []
+        """How rounding moved the prices and the agreed flows in the last window."""
+        self._by_rounding[:, :, terms.steps :] = 0.0
+        self.price, self.agreed_kw = relaxed
         self.agreed_kw[:, terms.steps :] = 0.0
         count, shape = len(self.price), self.price.shape
         self._stiffness = np.where(self._is_limit[:, None] & (self.price == 0), 0.0, 1.0)
@@ -80,6 +84,17 @@ class Channels:
     def keep_relaxed_agreement(self) -> None:
         self._relaxed = [self.price.copy(), self.agreed_kw.copy()]
 
+    def anticipate_rounding(self) -> Flags:
+        """Most choices fall as in the last window, so links move as then. Flags those that do."""
+        terms, (price, flow_kw) = self._terms, self._by_rounding
+        size = np.maximum(
+            terms.sizes(price) / terms.usual_price, terms.sizes(flow_kw) / self.scale_kw
+        )
+        moving: Flags = (size > terms.tolerance) & self.heard & ~self._is_limit & ~self._is_line
+        self.price[moving] += price[moving]
+        self.agreed_kw[moving] += flow_kw[moving]
+        return moving
+
     def forget_extreme_prices(self) -> None:
         most = _CARRIED_PRICE_RANGE * self._terms.highest_price
         for price in (self.price, *self._relaxed[:1]):
@@ -93,8 +108,11 @@ class Channels:
 
     @property
     def settled(self) -> Flags:
-        """Only on a message in this window, so never on the previous window's data."""
-        return self.cut_off | (self.heard & ~self._closed & self._within(1.0))
+        """Only on a message in this window, so never on the previous window's data.
+
+        A channel that is cut off counts once its hub has responded to that.
+        """
+        return np.where(self._closed, self.cut_off, self.heard & self._within(1.0))
 
     @property
     def restless(self) -> Flags:

@@ -54,8 +54,8 @@ class LimitNegotiator:
         excess_kw = (wanted_kw.sum(axis=0) - left_kw) / count
         self._binding |= excess_kw > NEGLIGIBLE
         scale_kw = magnitude(float(left_kw[self._binding].max(initial=0)) / count)
-        # Over all rounds, or a charge that deters everyone would shrink the scale to nothing.
-        self._largest_kw = max(self._largest_kw, float(wanted_kw.max()))
+        # A charge that deters everyone for a round must not shrink the scale to nothing.
+        self._largest_kw = max(self._largest_kw / 2, float(wanted_kw.max()), NEGLIGIBLE)
         if self._largest_kw > NEGLIGIBLE or math.isinf(scale_kw):
             scale_kw = min(scale_kw, magnitude(self._largest_kw))
         slope = self._stiffness * self._terms.usual_price / scale_kw
@@ -64,7 +64,7 @@ class LimitNegotiator:
         offered_kw = wanted_kw - cut_kw
         moves_kw = np.nan_to_num(np.abs(offered_kw - self._offered_kw[self._heard]))
         moved = moves_kw.mean(axis=0) / scale_kw * self._binding
-        self._stiffness = adapted(self._stiffness, cut_kw / scale_kw, moved)
+        self._stiffness = adapted(self._stiffness, cut_kw / scale_kw, moved, for_limit=True)
         self.charge, self._offered_kw[self._heard] = charge, offered_kw
         price, stiffness = (
             np.broadcast_to(each, offered_kw.shape)

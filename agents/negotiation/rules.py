@@ -9,7 +9,9 @@ from scenarios.timegrid import Floats
 
 _LATER_STEP_WEIGHT = 0.85
 _IMBALANCE = 3
-_STIFFNESS_FACTOR = 1.5
+_GENTLE_FACTOR, _BRISK_FACTOR = 1.15, 1.5
+_BRISK_ABOVE = 3
+"""Brisk changes of a link's usual stiffness make its ends swing. A high one is for a shortage."""
 _STIFFNESS_RANGE = 1 / 30, 1000
 _NOISE = 1e-4
 
@@ -51,19 +53,18 @@ def step_weights(length: int, steps: int, firm_steps: int, step_h: float) -> Flo
     return weights / float(weights.sum())
 
 
-def adapted(stiffness: Floats, apart: Floats, moved: Floats) -> Floats:
-    """Stiffer where the sides stay apart, softer where they drift together, else back towards 1.
+def adapted(stiffness: Floats, apart: Floats, moved: Floats, for_limit: bool = False) -> Floats:
+    """Stiffer where the sides stay apart, and softer where they drift together.
 
-    `apart` and `moved` are shares of the power scale.
+    `apart` and `moved` are shares of the power scale. Elsewhere a limit's stiffness slides back
+    towards 1. A link's must not, or a chain of hubs keeps swinging.
     """
     apart, moved = np.abs(apart), np.abs(moved)
-    factor = np.where(
-        apart > np.maximum(_IMBALANCE * moved, _NOISE),
-        _STIFFNESS_FACTOR,
-        np.where(
-            moved > np.maximum(_IMBALANCE * apart, _NOISE), 1 / _STIFFNESS_FACTOR, stiffness**-0.3
-        ),
-    )
+    change = np.where(for_limit | (stiffness > _BRISK_ABOVE), _BRISK_FACTOR, _GENTLE_FACTOR)
+    stiffer = apart > np.maximum(_IMBALANCE * moved, _NOISE)
+    softer = moved > np.maximum(_IMBALANCE * apart, _NOISE)
+    otherwise = stiffness**-0.3 if for_limit else 1.0
+    factor = np.where(stiffer, change, np.where(softer, 1 / change, otherwise))
     return np.clip(stiffness * factor, *_STIFFNESS_RANGE)
 
 

@@ -12,8 +12,20 @@ from agents.negotiation.messages import Envelopes, Flags
 from agents.negotiation.operator_side import LimitNegotiator
 from agents.optimization.layout import Key
 from agents.upstream import SharedLimit
+from agents.window import Window
 from networks.meshes import meshes_of
-from scenarios.timegrid import Indices
+from scenarios.schema import Link
+from scenarios.timegrid import Floats, Indices
+from scenarios.values import Varying
+
+
+class End(NamedTuple):
+    """A hub's end of a link."""
+
+    row: int
+    hub: HubAgent
+    name: str
+    link: Link
 
 
 class Operator(NamedTuple):
@@ -46,9 +58,12 @@ class Seating:
 
         self.opposite: Indices = np.arange(len(seats))
         """The channel at a link's other end."""
+        self.ends: list[End] = []
         for hub in hubs:
-            for link, end in hub.links.items():
-                self.opposite[self.row[hub.name, link]] = self.row[end.neighbour, link]
+            for name, part in hub.links.items():
+                self.ends.append(End(self.row[hub.name, name], hub, name, part.link))
+                self.opposite[self.row[hub.name, name]] = self.row[part.neighbour, name]
+        self.first_ends = [end for end in self.ends if end.hub.name == end.link.between[0]]
         senders = np.array([hub for hub, _ in seats], dtype=object)
         names = [each if isinstance(each, str) else ".".join(each) for _, each in seats]
         self.envelopes = Envelopes(senders, senders[self.opposite], np.array(names, dtype=object))
@@ -65,6 +80,7 @@ class Seating:
             negotiator = LimitNegotiator(limit, users, length)
             self._seat(negotiator, limit.key[0], ((name, limit.key) for name in users))
         self.is_line: Flags = ~self.is_direct & ~self.is_limit
+        self.lines = [end for end in self.ends if self.is_line[end.row]]
 
     def _seat(
         self,
@@ -75,6 +91,14 @@ class Seating:
         rows = np.array([self.row[each] for each in seats])
         self.operators.append(Operator(negotiator, rows))
         self.envelopes.receiver[rows], self.is_direct[rows] = f"operator of {operated}", False
+
+    def capacities_kw(self, window: Window) -> Floats:
+        """For each link's channel, the most that the link can carry in the window."""
+        capacities_kw = np.zeros(len(self.row))
+        for row, _, _, link in self.ends:
+            kw = link.capacity_kw
+            capacities_kw[row] = window.values(kw).max() if isinstance(kw, Varying) else kw
+        return capacities_kw
 
     def hubs_with(self, flags: Flags) -> Flags:
         """Which hubs have a flagged channel."""

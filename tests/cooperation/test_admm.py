@@ -1,5 +1,8 @@
 """Negotiation reaches the central answer, keeps hubs' data private and survives bad messaging."""
 
+from collections import Counter
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from districts import (
@@ -22,6 +25,7 @@ from neighbourhoods import CASES, needs_cases, sunny_street
 from pytest import approx
 
 import cosim
+from agents.negotiation.shard import Shard
 
 
 def admm(**keys):
@@ -91,6 +95,33 @@ def test_no_neighbour_sheds_load_to_fill_a_store():
     result = audited(scenario(hubs, grid(0.2), duration="2h", links=links, coordination=admm()))
     assert result.summary["unserved_kwh"] == approx(0, abs=1e-6)
     assert state(result, "battery", "level_kwh", hub="b")[-1] == approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize("length", [4, 6])
+def test_a_chain_of_hubs_that_only_pass_power_on_comes_to_rest(length):
+    names = [f"h{at}" for at in range(length)]
+    hubs = {"h0": on_grid(pv=renewable(70)), "town": on_grid(load=demand(50))}
+    links = {a + b: link(a, b, 100) for a, b in pairwise([*names, "town"])}
+    keys = {"links": links, "junctions": names[1:], "coordination": admm()}
+    result = audited(scenario(hubs, grid(0.3), duration="1h", **keys))
+    assert windows(result)["unconverged_windows"] == 0
+    assert cost(result) == approx(0, abs=0.01 * 50 * 0.3)
+
+
+def test_hubs_that_have_settled_are_not_asked_again(monkeypatch):
+    # Two more hubs take part in the talks, on links that can carry nothing.
+    data = sunny_street("1h", coordination=admm())
+    data["hubs"] |= {name: on_grid(load=demand(10)) for name in ("twin", "far")}
+    data["links"] |= {"shut": link("west", "twin", 0), "idle": link("twin", "far", 0)}
+    asked, real = Counter(), Shard.__call__
+
+    def counted(shard, calls):
+        asked.update(hub for hub, method, _ in calls if method == "propose")
+        return real(shard, calls)
+
+    monkeypatch.setattr(Shard, "__call__", counted)
+    assert cost(audited(data)) == approx(12 + 2 * 3, rel=0.01)
+    assert asked["twin"] == asked["far"] == 1 < asked["sun"]
 
 
 def test_a_unit_starts_for_a_neighbour():
