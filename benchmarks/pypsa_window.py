@@ -1,11 +1,12 @@
 """One planning window of a linear scenario in PyPSA, which shares no code with hub-cosim.
 
 As PyPSA's documentation advises for a rolling horizon, the network is built beforehand and a window
-is one call of `optimize`, handed to HiGHS in memory. A store is a Store between two Links, since a
-StorageUnit has no cost for charging. Nothing forbids running both ways at once.
+is one call of `optimize`, handed to HiGHS in memory. A store is a StorageUnit, whose lowest levels
+and cost of charging are added to the model. Nothing forbids running both ways at once.
 """
 
 import logging
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -18,36 +19,21 @@ logging.getLogger("linopy").setLevel(logging.ERROR)
 pypsa.options.api.legacy_string_dtype = False
 
 
-def optimize(network: pypsa.Network) -> float:
-    """The window's least cost."""
-    status = network.optimize(
-        solver_name="highs",
-        io_api="direct",
-        log_to_console=False,
-        include_objective_constant=False,
-        progress=False,
-    )
-    if status != ("ok", "optimal"):
-        raise UnsupportedScenarioError(f"PyPSA ended with {status}")
-    return float(network.objective)
-
-
-def build_network(case: Case, start: pd.Timestamp) -> pypsa.Network:
+class Window:
     """The window from `start`, with every store at its initial level."""
-    case.refuse_commitment()
-    return _Window(case, start).network
 
-
-class _Window:
     def __init__(self, case: Case, start: pd.Timestamp) -> None:
-        times = pd.date_range(
-            start.tz_convert("UTC"), periods=case.horizon // case.step, freq=case.step
-        )
+        case.refuse_commitment()
+        steps = case.horizon // case.step
+        times = pd.date_range(start.tz_convert("UTC"), periods=steps, freq=case.step)
         self.value, self.step_h = case.reader(times), case.step / duration("1h")
         self.network = network = pypsa.Network()
         network.set_snapshots(times.tz_localize(None))
         network.snapshot_weightings.loc[:, :] = self.step_h
-        network.add("Carrier", "energy")
+        self.buses: dict[str, None] = {}
+        self.alike: dict[tuple[Any, ...], dict[str, Keys]] = defaultdict(dict)
+        self.lowest_kwh: dict[str, np.ndarray] = {}
+        self.charging_cost: dict[str, np.ndarray] = {}
         for hub, parts in case.keys["hubs"].items():
             for name, connection in parts.get("connections", {}).items():
                 self.connection(hub, f"{hub}.{name}", case.keys["upstream"][name], connection or {})
@@ -56,14 +42,44 @@ class _Window:
         for name, link in case.keys.get("links", {}).items():
             self.link(name, link)
 
-    def add(self, kind: str, name: str, **keys: Any) -> None:
-        snapshots = self.network.snapshots
-        keys = {key: pd.Series(v, snapshots) if np.ndim(v) else v for key, v in keys.items()}
-        self.network.add(kind, name, carrier="energy", **keys)
+        network.add("Carrier", "energy")
+        network.add("Bus", list(self.buses), carrier="energy")
+        for (kind, *keys), parts in self.alike.items():
+            columns = {}
+            for key, varies in keys:
+                values = {name: part[key] for name, part in parts.items()}
+                columns[key] = self.by_step(values) if varies else list(values.values())
+            network.add(kind, list(parts), carrier="energy", **columns)
 
-    def bus(self, owner: str, carrier: str) -> str:
-        if (name := f"{owner}:{carrier}") not in self.network.buses.index:
-            self.add("Bus", name)
+    def optimize(self) -> float:
+        """The window's least cost."""
+        status = self.network.optimize(
+            solver_name="highs",
+            io_api="direct",
+            extra_functionality=self.complete_stores,
+            log_to_console=False,
+            include_objective_constant=False,
+        )
+        if status != ("ok", "optimal"):
+            raise UnsupportedScenarioError(f"PyPSA ended with {status}")
+        return float(self.network.objective)
+
+    def complete_stores(self, network: pypsa.Network, _: pd.Index) -> None:
+        if self.lowest_kwh:
+            model = network.model
+            level, charge = model["StorageUnit-state_of_charge"], model["StorageUnit-p_store"]
+            model.add_constraints(level >= self.by_step(self.lowest_kwh), name="lowest")
+            model.objective += (charge * self.by_step(self.charging_cost)).sum()
+
+    def by_step(self, values: Keys) -> pd.DataFrame:
+        return pd.DataFrame(values, self.network.snapshots).rename_axis(columns="name")
+
+    def add(self, kind: str, name: str, **keys: Any) -> None:
+        """Parts of one shape go into the network together, which is far faster."""
+        self.alike[kind, *((key, np.ndim(each)) for key, each in keys.items())][name] = keys
+
+    def bus(self, hub: str, carrier: str) -> str:
+        self.buses[name := f"{hub}:{carrier}"] = None
         return name
 
     def limit(self, limit_kw: Any, factor: Any = 1) -> Keys:
@@ -84,24 +100,17 @@ class _Window:
             limit = self.limit(keys.get("max_export_kw"), 1 / efficiency)
             self.sink(f"{name}/export", bus, limit, -self.value(network["sell_price"]) * efficiency)
 
-    def flow(
-        self, name: str, source: str, target: str, efficiency: Any, cost: Any, limit: Keys
-    ) -> None:
-        self.add(
-            "Link",
-            name,
-            bus0=source,
-            bus1=target,
-            efficiency=efficiency,
-            marginal_cost=cost,
-            **limit,
-        )
-
     def link(self, name: str, keys: Keys) -> None:
-        terms = self.value(keys.get("efficiency", 1)), self.value(keys.get("fee_per_kwh", 0))
-        for ends in (keys["between"], keys["between"][::-1]):
-            buses = (self.bus(hub, keys["carrier"]) for hub in ends)
-            self.flow(f"{name}/{ends[0]}", *buses, *terms, self.limit(keys.get("capacity_kw")))
+        for sender, receiver in (keys["between"], keys["between"][::-1]):
+            self.add(
+                "Link",
+                f"{name}/{sender}",
+                bus0=self.bus(sender, keys["carrier"]),
+                bus1=self.bus(receiver, keys["carrier"]),
+                efficiency=self.value(keys.get("efficiency", 1)),
+                marginal_cost=self.value(keys.get("fee_per_kwh", 0)),
+                **self.limit(keys.get("capacity_kw")),
+            )
 
     def demand(self, hub: str, name: str, keys: Keys) -> None:
         bus = self.bus(hub, keys["carrier"])
@@ -123,24 +132,23 @@ class _Window:
         self.add("Link", name, **ports, **self.limit(keys["max_input_kw"]))
 
     def storage(self, hub: str, name: str, keys: Keys) -> None:
-        outer, inner = self.bus(hub, keys["carrier"]), self.bus(name, "stored")
-        capacity_kwh, loss = keys["capacity_kwh"], keys.get("loss_per_hour", 0)
-        lowest_kwh = np.full(len(self.network.snapshots), float(keys.get("min_kwh", 0)))
+        steps, loss = len(self.network.snapshots), keys.get("loss_per_hour", 0)
+        cost = self.value(keys.get("throughput_cost", 0))
+        self.charging_cost[name] = np.full(steps, self.step_h * cost)
+        self.lowest_kwh[name] = lowest_kwh = np.full(steps, float(keys.get("min_kwh", 0)))
         lowest_kwh[-1] = max(lowest_kwh[-1], keys.get("final_kwh", keys["initial_kwh"]))
         self.add(
-            "Store",
+            "StorageUnit",
             name,
-            bus=inner,
-            e_nom=capacity_kwh,
-            e_min_pu=lowest_kwh / capacity_kwh,
-            # PyPSA takes no loss from the initial level in the first step.
-            e_initial=keys["initial_kwh"] * (1 - loss) ** self.step_h,
+            bus=self.bus(hub, keys["carrier"]),
+            p_nom=1,
+            max_hours=keys["capacity_kwh"],
+            p_min_pu=-self.value(keys["max_charge_kw"]),
+            p_max_pu=self.value(keys["max_discharge_kw"]),
+            efficiency_store=self.value(keys.get("charge_efficiency", 1)),
+            efficiency_dispatch=self.value(keys.get("discharge_efficiency", 1)),
+            marginal_cost=cost,
             standing_loss=loss,
+            # PyPSA takes no loss from the initial level in the first step.
+            state_of_charge_initial=keys["initial_kwh"] * (1 - loss) ** self.step_h,
         )
-        cost = self.value(keys.get("throughput_cost", 0))
-        into, out_of = (
-            self.value(keys.get(f"{way}_efficiency", 1)) for way in ("charge", "discharge")
-        )
-        self.flow(f"{name}/charge", outer, inner, into, cost, self.limit(keys["max_charge_kw"]))
-        limit = self.limit(keys["max_discharge_kw"], 1 / out_of)
-        self.flow(f"{name}/discharge", inner, outer, out_of, cost * out_of, limit)

@@ -89,15 +89,15 @@ def oemof_windows(period: Period, count: int) -> Work:
 
 def pypsa_windows(period: Period, count: int) -> Work:
     """Only `optimize` is timed, since a rolling horizon builds its network once."""
-    from pypsa_window import build_network, optimize
+    from pypsa_window import Window
 
     case = period.case()
     starts = list(_sample_starts(case, count))
-    optimize(build_network(case.first_hub(), starts[0]))
+    Window(case.first_hub(), starts[0]).optimize()
     for start in starts:
-        network = build_network(case, start)
+        window = Window(case, start)
         yield READY
-        yield optimize(network)
+        yield window.optimize()
 
 
 def _sample_starts(case: "Case", count: int) -> Iterator["pd.Timestamp"]:
