@@ -1,5 +1,6 @@
 """Objects that live on workers between calls, and outlive their workers."""
 
+import asyncio
 import pickle
 import tempfile
 import uuid
@@ -8,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from cosim.cluster.errors import SAME_VERSIONS, ClusterError, Failed
@@ -18,10 +20,6 @@ from cosim.cluster.versions import versions
 _LOOK_EVERY_S = 1
 _MOST_LOSSES = 3
 _JOURNAL_IN_MEMORY_BYTES = 2**26
-
-
-class _WorkerLostError(Exception):
-    pass
 
 
 class _Journal:
@@ -52,7 +50,8 @@ class Actors:
         self._journal = _Journal(len(guests))
         self._addresses: dict[int, str] = {}
         self._futures: dict[int, Any] = {}
-        self._actors: dict[int, Any] = {}
+        self._handles: dict[int, Callable[[bytes], Any]] = {}
+        self._loop = pool.client.loop.asyncio_loop
         workers = pool.workers()
         for at in range(len(guests)):
             self._place(at, workers)
@@ -60,16 +59,13 @@ class Actors:
 
     def call(self, arguments: Mapping[int, Any]) -> dict[int, Any]:
         """Call some of the objects, by their number, side by side."""
-        sent = {}
-        for at, argument in arguments.items():
-            content = pickle.dumps(argument, pickle.HIGHEST_PROTOCOL)
-            sent[at] = content, self._send(at, content)
+        contents = {
+            at: pickle.dumps(each, pickle.HIGHEST_PROTOCOL) for at, each in arguments.items()
+        }
+        replies = self._exchange(contents)
         results = {}
-        for at, (content, reply) in sent.items():
-            try:
-                results[at] = self._receive(at, reply)
-            except _WorkerLostError:
-                results[at] = self._recover(at, content)
+        for at, content in contents.items():
+            results[at] = _opened(replies.get(at) or self._recover(at, content))
             self._journal.add(at, content)
         return results
 
@@ -91,61 +87,85 @@ class Actors:
         )
 
     def _release(self, at: int) -> None:
-        self._actors.pop(at, None)
+        self._handles.pop(at, None)
         del self._addresses[at]
         # Dropping it would leave the worker's memory to wait for this process's garbage collector.
         with suppress(OSError, RuntimeError, AttributeError):  # a client without a scheduler
             self._futures.pop(at).cancel()
 
-    def _send(self, at: int, content: bytes) -> Any:
-        """The reply to wait for, or None if the worker is known to be lost."""
+    def _exchange(self, contents: Mapping[int, bytes]) -> dict[int, bytes]:
+        """The replies of the actors whose workers are not lost."""
+        handles = {at: handle for at in contents if (handle := self._handle(at))}
+        replies: dict[int, bytes | None] = {}
+
+        async def ask(at: int) -> None:
+            try:
+                replies[at] = await handles[at](contents[at])
+            except (OSError, KeyError, CancelledError):
+                replies[at] = None
+
+        async def ask_all() -> None:
+            await asyncio.gather(*map(ask, handles))
+
+        # All in one visit to the client's thread, since each takes as long as a hub's solve.
+        asking = asyncio.run_coroutine_threadsafe(ask_all(), self._loop)
         try:
-            if at not in self._actors:
-                with self._pool.client.as_current():
-                    self._actors[at] = self._wait(at, self._futures[at])
-            return self._actors[at].handle(content)
-        except (_WorkerLostError, RuntimeError):  # Dask's word for a lost actor
-            return None
+            self._wait(asking, lambda: [at for at in handles if at not in replies])
+        finally:
+            asking.cancel()
+        return {at: reply for at, reply in replies.copy().items() if reply}
 
-    def _receive(self, at: int, reply: Any) -> Any:
-        if reply is None:
-            raise _WorkerLostError
-        result = pickle.loads(self._wait(at, reply))
-        if isinstance(result, Failed):
-            if result.trace:
-                result.error.add_note(f"On a worker:\n{result.trace}")
-            raise result.error
-        return result
-
-    def _wait(self, at: int, future: Any) -> Any:
+    def _handle(self, at: int) -> Callable[[bytes], Any] | None:
+        """None if the worker was lost before the actor stood."""
         from distributed import KilledWorker
 
-        while True:
+        if self._pool.client.status != "running":
+            self._pool.workers()  # which says so
+        if at not in self._handles:
             try:
-                return future.result(timeout=_LOOK_EVERY_S)
-            except TimeoutError:
-                if self._addresses[at] not in self._pool.workers():
-                    raise _WorkerLostError from None
+                with self._pool.client.as_current():
+                    if (actor := self._wait(self._futures[at], lambda: [at])) is not None:
+                        self._handles[at] = actor.handle
             except ImportError as error:
                 cause = f"a worker cannot load hub-cosim: {error}. {SAME_VERSIONS}"
                 raise ClusterError(cause) from error
-            except (OSError, KeyError, KilledWorker, CancelledError) as error:
-                raise _WorkerLostError from error
+            except (KilledWorker, CancelledError, RuntimeError):  # the last is for a lost actor
+                return None
+        return self._handles.get(at)
 
-    def _recover(self, at: int, content: bytes) -> Any:
+    def _wait(self, future: Any, awaited: Callable[[], list[int]]) -> Any:
+        """Its result, or None once the workers of all actors that are still awaited are gone."""
+        while True:
+            with suppress(TimeoutError):
+                return future.result(timeout=_LOOK_EVERY_S)
+            alive = self._pool.workers()
+            if not any(self._addresses[at] in alive for at in awaited()):
+                return None
+
+    def _recover(self, at: int, content: bytes) -> bytes:
         lost: set[str] = set()
         for _ in range(_MOST_LOSSES):
             lost.add(self._addresses[at])
             self._release(at)
             workers = self._pool.workers()  # which may still list one that has just died
             self._place(at, [each for each in workers if each not in lost] or workers)
-            try:
-                for earlier in self._journal.of(at):
-                    self._receive(at, self._send(at, earlier))
-                return self._receive(at, self._send(at, content))
-            except _WorkerLostError:
-                continue
+            for each in chain(self._journal.of(at), [content]):
+                if (reply := self._exchange({at: each}).get(at)) is None:
+                    break
+                _opened(reply)
+            else:
+                assert reply is not None
+                return reply
         raise ClusterError(
             "the same hubs lost their worker again and again, as when memory runs out or a solver "
             "crashes. Give the workers more memory, or add workers"
         )
+
+
+def _opened(reply: bytes) -> Any:
+    result = pickle.loads(reply)
+    if isinstance(result, Failed):
+        if result.trace:
+            result.error.add_note(f"On a worker:\n{result.trace}")
+        raise result.error
+    return result

@@ -135,18 +135,18 @@ def negotiated_on(client, monkeypatch, run):
 
 def test_hubs_on_workers_outlive_a_worker_killed_in_mid_round(client, monkeypatch):
     data = negotiating.with_commitment_and_a_cap()
-    serial, steps, killed, send = cosim.run(data), [], [], Actors._send
+    serial, steps, waits, killed, wait = cosim.run(data), [], [], [], Actors._wait
     client.wait_for_workers(2, timeout=120)
     processes = client.run(os.getpid)
 
-    def send_and_kill(self, at, content):
-        reply = send(self, at, content)
-        if len(steps) == 2 and b"confirm" in content and not killed:
-            killed.append(self._addresses[at])
+    def kill_and_wait(self, future, awaited):
+        waits.append(len(steps))
+        if waits.count(2) == 4 and not killed:  # two windows and three rounds are to be repeated
+            killed.append(self._addresses[0])
             os.kill(processes[killed[0]], 9)
-        return reply
+        return wait(self, future, awaited)
 
-    monkeypatch.setattr(Actors, "_send", send_and_kill)
+    monkeypatch.setattr(Actors, "_wait", kill_and_wait)
     result = negotiated_on(
         client, monkeypatch, lambda: cosim.run(data, progress=lambda done, _: steps.append(done))
     )
