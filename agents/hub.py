@@ -16,9 +16,9 @@ from agents.optimization.optimizer import Bounds, Optimizer, Setup, cap
 from agents.outages import Outage, in_service
 from agents.plant import Plant
 from agents.ports import RECEIVE, SEND, LinkEnd
-from agents.set_points import checked_set_points, leave_to_policy, limited_notes
 from agents.solving.discrete import Solving
 from agents.solving.program import NEGLIGIBLE, ContradictionError, Numbers
+from agents.steering import Steering, leave_to_policy
 from agents.window import View, Window
 from scenarios.inputs import Inputs
 from scenarios.schema import Link
@@ -76,9 +76,8 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         self.intended: Floats
         """The present step's values: the planned ones, until the plant has settled them."""
         self._parameters: Floats
-        self._set_points: dict[Key, float] | None = None
-        self.overrides: dict[Key, float] = {}
-        """Set-points for the coming step that outrank the plan or the policy."""
+        # The built-in rules only say what would be best, so to miss them is no event.
+        self.steering = Steering(name, reported=track_all and not isinstance(controller, RuleBased))
         self.forecast_from: Callable[[int], Window] | None = None
         """Gives a policy the latest forecast from a step on."""
         self.as_planned = False
@@ -109,7 +108,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
         layout, solution = self.optimizer.layout, self.optimizer.plan(solution)
         split = len(layout.variables) * layout.steps
         self.plan = Plan(self.forecast, solution[:split].reshape(-1, layout.steps))
-        self._stand_in = self._set_points = None
+        self._stand_in = self.steering.set_points = None
         self.plan.on_track = self.optimizer.plans_exactly
         if layout.finals and self.policy is None and solution[split:].max() > NEGLIGIBLE:
             self.logbook.note_shortfalls(self.forecast, layout.finals, solution[split:])
@@ -156,12 +155,11 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.in_service = in_service(
                 self.outages, range(truth.first_step, truth.first_step + 1)
             )
-        self.plant = self._usual_plant.overridable if self.overrides else self._usual_plant
+        self.plant = self._usual_plant.overridable if self.steering.overrides else self._usual_plant
         plan = self.plan
         column = present.first_step - plan.window.first_step if plan else 0
         if policy := self.policy or self._stand_in:
-            asked = policy(self.observation(truth))
-            self._set_points = checked_set_points(asked, layout, f"the controller of '{self.name}'")
+            self.steering.take(policy(self.observation(truth)), layout)
             # Beside hubs that plan, it has a plan too, of which it keeps only the exchanges.
             self.intended = plan.values[:, column] if plan else np.zeros(len(layout.variables))
             return
@@ -170,7 +168,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             raise RuntimeError(f"The strategy gave hub '{self.name}' no plan for {when}.")
         self.intended = plan.values[:, column]
         expected = plan.window.signals[:, column : column + 1]
-        self.as_planned = plan.on_track and not self.overrides
+        self.as_planned = plan.on_track and not self.steering.overrides
         if self.as_planned and (expected != present.signals).any():
             assumed = layout.parameters(present._replace(signals=expected), self.state)
             physical = self.plant.model.physical_parameters
@@ -206,16 +204,13 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.as_planned = False
 
     def plant_problem(self, shares_kw: Bounds, keep_exchanges: bool = True) -> Numbers:
-        if self._set_points is None:
-            targets = self.plant.planned_targets(self.intended, self.state)
-        else:
-            targets = self.plant.commanded_targets(self._set_points)
-            if self.plan is not None:
-                targets = self.plant.with_exchanges(targets, self.intended)
+        agreed = self.intended if self.plan else None
+        targets = self.steering.targets(self.plant, agreed)
+        targets = targets or self.plant.planned_targets(self.intended, self.state)
         if not keep_exchanges:
             targets = self.plant.with_free_exchanges(targets)
-        if self.overrides:
-            targets = self.plant.with_overrides(targets, self.overrides)
+        if self.steering.overrides:
+            targets = self.plant.with_overrides(targets, self.steering.overrides)
         numbers = self.plant.numbers(self._parameters, targets, self.in_service)
         cap(numbers, self.plant.layout, shares_kw)
         return numbers
@@ -248,7 +243,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
                 self.logbook.rebalanced_steps += self.policy is None
             for note in self.missed_set_points(values):
                 self.logbook.note(note)
-            self.overrides = {}
+            self.steering.overrides = {}
         self.logbook.record(self._parameters, values)
         before = self.state.copy()
         self.plant.hand_on(self.state, values)
@@ -256,16 +251,7 @@ class HubAgent(mesa.Agent):  # type: ignore[misc]
             self.logbook.states += [before, self.state.copy()]
 
     def missed_set_points(self, values: Floats) -> list[Note]:
-        """Those of a policy or an override that the step would miss with these values."""
-        if self.policy is None and not self.overrides:
-            return []
-        overridden = {device for device, _ in self.overrides}
-        # The built-in rules only say what would be best, so to miss them is no event.
-        is_asking = self.policy is not None and not isinstance(self._controller, RuleBased)
-        own = (self._set_points or {}) if is_asking else {}
-        asked = {key: value for key, value in own.items() if key[0] not in overridden}
-        step, layout = self.logbook.steps, self.plant.layout
-        return list(limited_notes(step, asked | self.overrides, values, layout))
+        return self.steering.missed(self.logbook.steps, values, self.plant.layout)
 
     # Resuming
 

@@ -165,7 +165,7 @@ class _Group:
     def _balance_together(self, hubs: list[HubAgent], truth: Window) -> dict[str, Floats]:
         names, plants = [hub.name for hub in hubs], tuple(hub.plant for hub in hubs)
         joint = self._joint.get(plants) or JointProblem(hubs, plants, self._limits, self._solving)
-        if not any(hub.overrides for hub in hubs):  # their combinations would have no end
+        if not any(hub.steering.overrides for hub in hubs):  # their combinations would have no end
             self._joint[plants] = joint
 
         def solve(keep_exchanges: bool) -> tuple[list[Floats], float]:

@@ -10,9 +10,10 @@ from pydantic import Field
 
 from agents.negotiation.messages import Confirmations, Envelopes, Flags, Proposals
 from cosim.clock import Clock
-from scenarios.schema import HubName, Spell
+from scenarios.schema import HubName
 from scenarios.spec import NonNegative, Number, Spec
 from scenarios.timegrid import Period, TimeGrid
+from scenarios.timing import Spell
 
 _RANDOM_STREAM = 1
 _NO_CONTENT = dict.fromkeys([*Proposals._fields, *Confirmations._fields]) | {"scale_kw": np.nan}

@@ -12,7 +12,7 @@ import pandas as pd
 from agents.controllers import Observation
 from agents.hub import HubAgent
 from agents.optimization.layout import Key
-from agents.set_points import checked_set_points
+from agents.steering import checked_set_points
 from agents.window import Window
 from cosim.district import District
 from cosim.loading import Source, prepare, with_choices
@@ -113,7 +113,7 @@ class Simulation:
         for _ in range(min(steps, self._inputs.grid.steps - self.steps_done)):
             self._held = {k: held for k, held in self._held.items() if held[1] > self.steps_done}
             for (hub, key), (value, _) in self._held.items():
-                district.hubs[hub].overrides[key] = value
+                district.hubs[hub].steering.overrides[key] = value
             self._overridden_steps.update({hub for hub, _ in self._held})
             if district.at_checkpoint:
                 district.close_stretch()

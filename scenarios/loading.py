@@ -16,7 +16,7 @@ from scenarios.inputs import Inputs
 from scenarios.keys import entries_of, unshared
 from scenarios.overrides import apply_overrides, split_at_templates
 from scenarios.problems import InputError, KeyPath, Problem, TooLarge, closest
-from scenarios.schema import Scenario, SeriesFile, Time
+from scenarios.schema import Scenario, SeriesFile
 from scenarios.sessions_file import SessionFile
 from scenarios.size_limits import MOST_HUBS, check_size
 from scenarios.sources import Sources
@@ -25,6 +25,7 @@ from scenarios.tables.findings import Findings
 from scenarios.tables.formats import check_limits
 from scenarios.templates import Expansion, once_for_all_hubs
 from scenarios.timegrid import TimeGrid
+from scenarios.timing import Time
 from scenarios.wiring import check_wiring
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.devices import Store
-from agents.set_points import checked_set_points
+from agents.steering import checked_set_points
 from cosim.loading import Source, load
 from cosim.results.counts import stored_values
 from cosim.rl.hub_vectors import HubVectors, Vector

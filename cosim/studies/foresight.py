@@ -13,8 +13,9 @@ from cosim.joint import JointProblem
 from cosim.studies.one_planner import planned_at_once
 from scenarios.inputs import Inputs
 from scenarios.problems import InputError, Problem
-from scenarios.schema import Control, Scenario
+from scenarios.schema import Scenario
 from scenarios.timegrid import Indices
+from scenarios.timing import Control
 
 _UNDERSTOOD = {
     *("format", "name", "currency", "seed", "time", "series", "solver"),

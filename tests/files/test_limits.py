@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from command_line import command
 
-from scenarios.schema import Time
 from scenarios.size_limits import check_size
+from scenarios.timing import Time
 
 pytest.importorskip("resource")
 LIMITS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "limits.py"))

@@ -1,18 +1,54 @@
 """What a policy or a user sets: checking it, keeping plans off it, and noting what was missed."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from agents.devices import Demand, Device, Store
 from agents.logbook import Note
 from agents.optimization.layout import Key, Layout
 from agents.optimization.optimizer import Optimizer
+from agents.plant import Plant
 from agents.solving.program import Numbers
+from agents.solving.tracking import Targets
 from scenarios.problems import InputError, Problem, suggest
 from scenarios.schema import LIMITED
 from scenarios.timegrid import Floats
 
 _TOLERANCE = 1e-4
+
+
+class Steering:
+    """What sets a hub's variables in the present step, in place of its plan."""
+
+    def __init__(self, hub: str, reported: bool) -> None:
+        """`reported` says whether a missed set-point of the policy is an event."""
+        self._hub = hub
+        self._reported = reported
+        self.set_points: dict[Key, float] | None = None
+        """None while the hub follows its plan."""
+        self.overrides: dict[Key, float] = {}
+        """They outrank the plan or the policy."""
+
+    def take(self, asked: object, layout: Layout) -> None:
+        self.set_points = checked_set_points(asked, layout, f"the controller of '{self._hub}'")
+
+    def targets(self, plant: Plant, agreed: Floats | None) -> Targets | None:
+        """The set-points, with the exchanges among the `agreed` values."""
+        if self.set_points is None:
+            return None
+        targets = plant.commanded_targets(self.set_points)
+        return targets if agreed is None else plant.with_exchanges(targets, agreed)
+
+    def missed(self, step: int, values: Floats, layout: Layout) -> list[Note]:
+        """A note's amount is what was asked for, less what `values` do."""
+        overridden, notes = {device for device, _ in self.overrides}, []
+        own = (self.set_points or {}) if self._reported else {}
+        asked = {key: value for key, value in own.items() if key[0] not in overridden}
+        for (device, name), value in (asked | self.overrides).items():
+            if abs(missed := value - float(values[layout.place[device, name]])) > _TOLERANCE:
+                flows = (o.label for o in layout.outputs if (o.table, o.part) == ("flows", device))
+                notes.append(Note(step, device, next(flows, ""), f"{LIMITED}{name}", missed))
+        return notes
 
 
 def checked_set_points(asked: object, layout: Layout, asker: str) -> dict[Key, float]:
@@ -34,16 +70,6 @@ def checked_set_points(asked: object, layout: Layout, asker: str) -> dict[Key, f
                 continue
             raise InputError(Problem(f"{asker} sets {device}.{name} to {value}", fix))
     return checked
-
-
-def limited_notes(
-    step: int, asked: Mapping[Key, float], executed: Floats, layout: Layout
-) -> Iterator[Note]:
-    """The amount is what was asked for less what was done."""
-    for (device, name), value in asked.items():
-        if abs(missed := value - float(executed[layout.place[device, name]])) > _TOLERANCE:
-            flows = (o.label for o in layout.outputs if (o.table, o.part) == ("flows", device))
-            yield Note(step, device, next(flows, ""), f"{LIMITED}{name}", missed)
 
 
 def leave_to_policy(numbers: Numbers, optimizer: Optimizer, devices: Mapping[str, Device]) -> None:
