@@ -69,28 +69,32 @@ def test_a_session_that_forgets_equals_a_new_one():
         np.testing.assert_equal(used.solve(tied), new.solve(tied))
 
 
-def test_an_earlier_plan_mends_a_poor_rounding_until_the_era_ends():
-    """An engine covers a load of 4 for 5 when on, and 10 would fill it. Buying the load costs 8."""
-    on, buy = BUY, LEVEL
+def test_rolling_windows_mend_a_poor_rounding_until_the_era_ends():
+    """An engine gives up to 10 for 5 when it is on. Buying a load of 4 instead costs 8."""
+    steps = np.arange(6)
     structure = Structure(
-        2 * STEPS,
-        STEPS,
-        np.tile(ROWS, 2),
-        np.concatenate([on, buy]),
-        integers=on,
-        column_steps=np.tile(ROWS, 2),
-        row_steps=ROWS,
+        12,
+        6,
+        np.tile(steps, 2),
+        np.arange(12),
+        integers=steps,
+        column_steps=np.tile(steps, 2),
+        row_steps=steps,
     )
-
-    def numbers(load):
-        cost, upper, entries = (np.repeat(each, STEPS) for each in ([5.0, 2], [1.0, 10], [10.0, 1]))
-        return Numbers(cost, 0 * cost, upper, np.full(STEPS, load), np.full(STEPS, np.inf), entries)
-
     solving = Solving(SolverOptions(mip_gap=1), open_loop=False)
     solver = DiscreteSolver(structure, solving)
-    solver.solve(numbers(10.0), first_step=0)
-    # Rounding 0.4 switches the engine off. The earlier plan is a guide for the first step alone.
-    assert solver.solve(numbers(4.0), first_step=1).objective == pytest.approx(5 + 4 * 8)
-    solver.solve(numbers(10.0), first_step=2)
+
+    def cost(load, first_step):
+        prices, upper, entries = (np.repeat(each, 6) for each in ([5.0, 2], [1.0, 10], [10.0, 1]))
+        numbers = Numbers(prices, 0 * prices, upper, np.full(6, load), np.full(6, np.inf), entries)
+        return solver.solve(numbers, first_step).objective
+
+    cost(10.0, first_step=0)
+    # Rounding 0.4 switches the engine off. The earlier plan guides, but for its last three steps.
+    assert cost(4.0, first_step=1) == pytest.approx(2 * 5 + 4 * 8)
+    cost(0.0, first_step=2)
+    # Off is no good guide, but the step that will be executed is also tried the other way.
+    assert cost(4.0, first_step=3) == pytest.approx(5 + 5 * 8)
+    cost(10.0, first_step=4)
     solving.era += 1
-    assert solver.solve(numbers(4.0), first_step=3).objective == pytest.approx(5 * 8)
+    assert cost(4.0, first_step=5) == pytest.approx(6 * 8)

@@ -10,7 +10,8 @@ from scenarios.timegrid import Floats, Indices
 
 _WHOLE = 1e-9
 _CLOSE_ENOUGH = 5e-4
-"""A gap that is not worth a second dive."""
+"""A gap that is not worth another dive."""
+_DOUBTFUL_CHOICES = 2
 _OPEN_STEPS = 3
 """A plan's last steps are bent by the window's end, so they are no guide for the next window."""
 
@@ -30,12 +31,15 @@ class Diver:
         self._latest = plan.copy(), first_step
 
     def best(self, numbers: Numbers, relaxed: Solution, first_step: int) -> Solution | None:
-        """The better of two dives. The first keeps what earlier windows' searches have found."""
-        guided = self._as_planned(numbers, relaxed, first_step)
-        if guided and relative_gap(guided, relaxed.objective) <= _CLOSE_ENOUGH:
-            return guided
-        plain = self.dive(numbers, relaxed, guided.objective if guided else np.inf)
-        return plain or guided
+        """The best of a few dives. In a rolling window, one keeps what searches found earlier."""
+        if self._latest is None or (moved := first_step - self._latest[1]) <= 0:
+            return self.dive(numbers, relaxed)
+        best = self._as_planned(numbers, relaxed, self._latest[0], moved)
+        if best is None or relative_gap(best, relaxed.objective) > _CLOSE_ENOUGH:
+            best = self.dive(numbers, relaxed, best.objective if best else np.inf) or best
+        if best and relative_gap(best, relaxed.objective) > _CLOSE_ENOUGH:
+            best = self._reconsider_first_step(numbers, relaxed, best)
+        return best
 
     def dive(self, numbers: Numbers, relaxed: Solution, to_beat: float = np.inf) -> Solution | None:
         """Settle a few choices at a time, letting the relaxation adapt in between."""
@@ -61,21 +65,33 @@ class Diver:
                 return solution
         return None
 
-    def _as_planned(self, numbers: Numbers, relaxed: Solution, first_step: int) -> Solution | None:
+    def _reconsider_first_step(
+        self, numbers: Numbers, relaxed: Solution, best: Solution
+    ) -> Solution:
+        """That step is executed, so its most doubtful choices are also tried the other way."""
+        integers = self._structure.integers
+        columns = integers[self._structure.column_steps[integers] == 0]
+        doubt = relaxed.values[columns] - best.values[columns]
+        others = best.values[columns].round() + np.sign(doubt)
+        for at in np.argsort(-np.abs(doubt), kind="stable")[:_DOUBTFUL_CHOICES, None]:
+            if abs(doubt[at[0]]) > NEGLIGIBLE and _allows(numbers, columns[at], others[at]):
+                attempt = fixed(numbers, columns[at], others[at])
+                if solution := self._solve(attempt):
+                    best = self.dive(attempt, solution, best.objective) or best
+        return best
+
+    def _as_planned(
+        self, numbers: Numbers, relaxed: Solution, plan: Floats, moved: int
+    ) -> Solution | None:
         """Dive with the choices that the relaxation leaves open made as in an earlier window."""
-        if self._latest is None or (moved := first_step - self._latest[1]) <= 0:
-            return None
         steps = self._structure.column_steps
         open_ = _fractional(self._structure.integers, numbers, relaxed.values)
         ahead = moved + _OPEN_STEPS
         goes_on = steps.take(open_ + ahead, mode="clip") == steps[open_] + ahead
         open_ = open_[goes_on & (steps[open_] >= 0) & (open_ + ahead < len(steps))]
-        if not open_.size:
+        if not open_.size or not _allows(numbers, open_, plan[open_ + moved]):
             return None
-        planned = self._latest[0][open_ + moved]
-        if ((planned < numbers.lower[open_]) | (planned > numbers.upper[open_])).any():
-            return None
-        numbers = fixed(numbers, open_, planned)
+        numbers = fixed(numbers, open_, plan[open_ + moved])
         solution = self._solve(numbers)
         return solution and self.dive(numbers, solution)
 
@@ -97,6 +113,10 @@ def _fractional(integers: Indices, numbers: Numbers, values: Floats) -> Indices:
 def _violated(pairs: Indices, numbers: Numbers, values: Floats) -> Indices:
     violated = one_way.running_both_ways(pairs, values)
     return violated[(numbers.upper[pairs[violated]] > 0).all(axis=1)] if violated.size else violated
+
+
+def _allows(numbers: Numbers, columns: Indices, values: Floats) -> bool:
+    return bool(((numbers.lower[columns] <= values) & (values <= numbers.upper[columns])).all())
 
 
 def fixed(numbers: Numbers, columns: Indices, values: Floats) -> Numbers:
