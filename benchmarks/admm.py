@@ -98,6 +98,10 @@ def cores(folder: Path) -> None:
         f"{main_s * each:.0f} ms here and {' and '.join(f'{s * each:.0f}' for s in workers_s)} ms "
         f"there. The cold window, workers' imports included: {cold_s[0]:.1f} and {cold_s[1]:.1f} s"
     )
+    _say(
+        "Estimated from those, as if nothing here overlapped the workers: "
+        f"{alone_s / (main_s + max(workers_s)):.2f} times"
+    )
     _judge(
         one_s / two_s >= LEAST_SPEED_UP,
         f"{LEAST_SPEED_UP} times faster on two cores at 100 hubs: {one_s / two_s:.2f} times, "
