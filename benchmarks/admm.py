@@ -7,6 +7,7 @@
 
 import argparse
 import pickle
+import resource
 import tempfile
 import time
 from collections import Counter
@@ -15,7 +16,9 @@ from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
 
-from districts import write_district
+import yaml
+from districts import SPRING, write_district
+from districts import district as district_keys
 
 import cosim
 from agents.negotiation.shard import Answers, Call, Shard
@@ -23,7 +26,7 @@ from cosim.cluster.pool import current_pool, in_this_process
 from cosim.loading import prepare
 
 SEEDS_BY_SIZE = {10: 10, 100: 1, 1000: 1}
-"""Small districts differ too much for one to stand for them."""
+"""Small districts differ too much for one to stand for them. All have the same weather."""
 SCALING_WINDOWS = 10
 WINDOWS = 23
 """With the cold one, a day."""
@@ -38,8 +41,11 @@ def scaling(folder: Path) -> None:
     for hubs, seeds in SEEDS_BY_SIZE.items():
         set_up_s, cold_s, warm_s, outcomes = 0.0, 0.0, 0.0, []
         for seed in range(seeds):
+            scenario = write_district(folder, hubs)
+            keys = district_keys(hubs, commitment=False, start=SPRING, days=7, seed=seed)
+            scenario.write_text(yaml.safe_dump(keys, sort_keys=False), "utf-8")
             began_s = time.process_time()
-            district = _compiled(write_district(folder, hubs, seed=seed))
+            district = _compiled(scenario)
             set_up_s += time.process_time() - began_s
             cold_s += _timed(district.step, time.process_time)
             warm_s += sum(_timed(district.step, time.process_time) for _ in range(SCALING_WINDOWS))
@@ -52,6 +58,7 @@ def scaling(folder: Path) -> None:
             f"{sum(not each.converged for each in outcomes)} of {len(outcomes)} unconverged; "
             f"a hub's set-up {set_up_s * each:.0f} ms and cold window {cold_s * each:.0f} ms"
         )
+    _say(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GiB")
     growth = max(per_hub_ms.values()) / per_hub_ms[min(per_hub_ms)]
     verdict = f"time for each hub grows {growth:.2f} times (at most {MOST_GROWTH})"
     _judge(growth <= MOST_GROWTH, f"linear from 10 to 1,000 hubs: {verdict}")
