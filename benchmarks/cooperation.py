@@ -14,6 +14,7 @@ RUNS = [
     ("four-hubs-mpc", "admm", 0.3),
     ("four-hubs-mpc", "market", 0.0),
     ("twenty-hubs-mpc", "admm", 0.0),
+    ("hundred-hubs-mpc", "admm", 0.0),
     ("four-hubs-mpc-commitment", "admm", 0.0),
 ]
 
