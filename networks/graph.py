@@ -140,6 +140,7 @@ def coupled_groups(graph: DistrictGraph, sharing: Iterable[Iterable[str]] = ()) 
     joined = graph.subgraph((HUB, name) for name in hubs).copy()
     for users in sharing:
         nx.add_path(joined, [(HUB, name) for name in users if (HUB, name) in graph])
+    place = {name: at for at, name in enumerate(hubs)}
     parts = nx.connected_components(joined)
-    groups = ([hub for hub in hubs if (HUB, hub) in part] for part in parts)
-    return sorted(groups, key=lambda group: hubs.index(group[0]))
+    groups = (sorted((name for _, name in part), key=place.__getitem__) for part in parts)
+    return sorted(groups, key=lambda group: place[group[0]])
