@@ -20,6 +20,8 @@ from cosim.cli.options import (
     Workers,
 )
 
+_IN_ONE_PROCESS = ("independent", "central", "market")
+
 
 def run(
     scenario: ScenarioName,
@@ -43,6 +45,9 @@ def run(
     inputs = read_input(
         scenario, assignments, plugin, strategy=strategy, seed=seed, out=out, force=force
     )
+    chosen = inputs.scenario.coordination.strategy
+    if (workers or scheduler) and chosen in _IN_ONE_PROCESS:
+        print(f"Warning: under {chosen}, workers stay idle. Try admm.", file=sys.stderr)
 
     with (
         _interruptible(),
