@@ -7,6 +7,7 @@ import pytest
 from districts import audited, cost, demand, grid, link, on_grid, one_hub, scenario, storage
 
 import cosim
+from agents.solving.discrete import DiscreteSolver
 
 DATA = one_hub({"load": demand([10, 20])}, grid(0.5), duration="2h")
 
@@ -31,6 +32,19 @@ def test_the_run_stops_if_not_even_the_plant_can_be_solved(monkeypatch):
     stall(monkeypatch, range(100))
     with pytest.raises(cosim.SolverError, match="Unknown"):
         cosim.run(DATA)
+
+
+def test_a_stage_that_loses_its_solution_keeps_the_one_before_and_says_so(monkeypatch):
+    real, stages = DiscreteSolver.solve, count()
+
+    def solve(solver, numbers, *arguments):
+        # The direct solve, the least lost load, and then the cost at each of three margins.
+        return None if 2 <= next(stages) <= 4 else real(solver, numbers, *arguments)
+
+    monkeypatch.setattr(DiscreteSolver, "solve", solve)
+    result = audited(one_hub({"load": demand(10)}, grid(0.5, max_import_kw=4), duration="1h"))
+    assert result.summary["unserved_kwh"] == pytest.approx(6)
+    assert "1 solutions are not proven" in result.summary["warnings"][-1]
 
 
 def fail_to_plan(monkeypatch, steps):

@@ -17,6 +17,7 @@ _PATIENCE_ROUNDS = 5
 _CARRIED_PRICE_RANGE = 10
 _CALM = 0.75
 """A hub rests while its residuals are within this share of the tolerance."""
+_MOST_DEARNESS = 100
 _CARRIED = ("price", "agreed_kw", "scale_kw", "_their_scale_kw", "_relaxed")
 
 
@@ -121,8 +122,13 @@ class Channels:
         return opened_or_closed | (self._moved & ~self._within(_CALM))
 
     def _within(self, share: float) -> Flags:
-        most_kw = share * self._terms.tolerance * self.scale_kw
-        return np.asarray(np.maximum(self.primal_kw, self.dual_kw) <= most_kw)
+        """At a shortage's price, a mismatch is lost load, so it must be that much smaller."""
+        terms = self._terms
+        price = np.abs(self.price[:, : terms.firm_steps]).max(axis=1)
+        dearness = np.minimum(price / terms.highest_price, _MOST_DEARNESS)
+        primal_kw = self.primal_kw * np.where(price > 2 * terms.slack_price, dearness, 1.0)
+        most_kw = share * terms.tolerance * self.scale_kw
+        return np.asarray(np.maximum(primal_kw, self.dual_kw) <= most_kw)
 
     def positions(self, rows: Flags) -> Floats:
         """What a hub responds to, side by side: price, agreed flow, stiffness and scale."""

@@ -16,7 +16,6 @@ from agents.solving.program import (
     NO_INDICES,
     Numbers,
     Rank,
-    SolverError,
     Structure,
     sum_rows,
 )
@@ -103,11 +102,9 @@ class RankedSolver:
             if values is None or values[columns].any():
                 total = np.zeros(self._structure.columns)
                 total[columns] = 1.0
-                previous, values = values, least(total)
-                if values is None and previous is None:
+                if (found := least(total)) is None and values is None:
                     return None
-                if values is None:
-                    raise SolverError(f"The solver lost its solution at the rank {rank.name}.")
+                values = self._or_earlier(found, values)
             if (amount := float(values[columns].sum())) > NEGLIGIBLE / 1000:
                 most[row] = forced[rank] = amount
             else:
@@ -115,7 +112,15 @@ class RankedSolver:
         if self._load.size:
             upper[self._load] = numbers.upper[self._load]
             most[list(self._slacks).index(Rank.LOAD)] = np.inf
-        if (values := least(numbers.cost)) is None:
-            raise SolverError("The solver lost its solution when it turned to the cost.")
+        values = self._or_earlier(least(numbers.cost), values)
         forced = {rank: amount for rank, amount in forced.items() if amount > NEGLIGIBLE}
         return Answer(values, float(numbers.cost @ values), forced)
+
+    def _or_earlier(self, found: Floats | None, earlier: Floats | None) -> Floats:
+        """Rounding can make a stage seem infeasible, though the last one's solution fits it."""
+        if found is not None:
+            return found
+        assert earlier is not None
+        self._solving.unproven += 1
+        self._solving.largest_gap = max(self._solving.largest_gap, 1.0)  # there is no bound
+        return earlier

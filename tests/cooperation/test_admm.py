@@ -212,6 +212,30 @@ def test_lost_messages_follow_the_seed():
     assert 6 * 12 <= cost(first) + 1e-6 < 6 * 16
 
 
+@pytest.mark.parametrize("loss", [0, 0.25])
+def test_a_shortage_is_not_made_worse_by_the_tolerance(loss):
+    """In two of the hours, the chain's last three hubs need 185 kW and can get 60 + 60 + 50."""
+    limits_and_loads = [
+        (60, [50, 5, 20, 5, 90, 50]),
+        (200, [50, 5, 20, 5, 50, 50]),
+        (60, [5, 50, 50, 5, 90, 20]),
+        (0, [90, 50, 20, 20, 90, 20]),
+        (60, [90, 20, 20, 5, 5, 90]),
+    ]
+    hubs = {
+        f"h{n}": on_grid({"max_import_kw": most_kw}, load=demand(load_kw))
+        for n, (most_kw, load_kw) in enumerate(limits_and_loads)
+    }
+    links = {
+        f"l{n}": link(f"h{n}", f"h{n + 1}", kw, fee_per_kwh=0.005)
+        for n, kw in enumerate([100, 50, 1000, 1000])
+    }
+    keys = {"coordination": admm(messages={"loss": loss}), "links": links, "seed": 3}
+    control = {"horizon": "4h", "replan_every": "2h"}
+    data = scenario(hubs, grid(0.3), duration="6h", control=control, **keys)
+    assert audited(data).summary["unserved_kwh"] == approx(2 * 15, abs=0.05)
+
+
 def test_an_unlinked_hub_takes_no_part():
     data = sunny_street(coordination=admm())
     data["hubs"]["farm"] = on_grid(pv=renewable(10))
