@@ -81,6 +81,7 @@ def conclude(
     district: District, tables: MutableMapping[str, pd.DataFrame], progress: Progress | None
 ) -> Result:
     """The result of a district that has reached its end. `tables` are its ledger's."""
+    district.solving.release()
     summary = summarize(heading(district.inputs), counts_of(district), district.ledger)
     goals = district.inputs.scenario.emissions
     summary["warnings"] += note_diversity(district, summary["hubs"])

@@ -42,6 +42,9 @@ class Shard:
             setattr(self._solving, name, 0)
         return Answers([self._perform(*call) for call in calls], replace(self._solving))
 
+    def close(self) -> None:
+        self._solving.release()
+
     def _perform(self, hub: str, method: str, arguments: tuple[Any, ...]) -> Any:
         if hub not in self._hubs:
             self._hubs[hub] = HubNegotiator(self._blueprints[hub], self._solving)

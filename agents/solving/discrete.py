@@ -1,8 +1,9 @@
 """On/off and one-way choices: relax, round by diving, and branch only past the allowed gap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
+from weakref import WeakSet
 
 import numpy as np
 
@@ -60,13 +61,23 @@ class Solving:
     """Solutions left further from their bound than allowed."""
     era: int = 0
     """Raising it makes every solver forget its past, which would otherwise decide ties."""
+    _sessions: WeakSet[Session] = field(default_factory=WeakSet, init=False, compare=False)
 
     def session(self, structure: Structure) -> Session:
+        session: Session
         if self.options.name == "highs":
-            return HighsSession(structure)
-        from agents.solving.other_solvers import PyomoSession
+            session = HighsSession(structure)
+        else:
+            from agents.solving.other_solvers import PyomoSession
 
-        return PyomoSession(structure, self.options.name)
+            session = PyomoSession(structure, self.options.name)
+        self._sessions.add(session)
+        return session
+
+    def release(self) -> None:
+        """Free the solvers now. The garbage collector cannot see their size, and takes its time."""
+        for session in self._sessions:
+            session.forget()
 
     def allowed_gap(self, numbers: Numbers) -> float:
         if self.options.mip_gap is not None:

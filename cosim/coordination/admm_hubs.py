@@ -62,7 +62,7 @@ class Negotiators:
 
     def close(self) -> None:
         """Let go of the negotiators. Any further call goes to new ones."""
-        if isinstance(self._shards, Actors):
+        if self._shards is not None:
             self._shards.close()
         self._shards, self._numbers, self._windows = None, {}, 0
 
