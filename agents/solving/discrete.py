@@ -1,6 +1,6 @@
 """On/off and one-way choices: relax, round by diving, and branch only past the allowed gap."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Protocol
 from weakref import WeakSet
@@ -62,6 +62,10 @@ class Solving:
     era: int = 0
     """Raising it makes every solver forget its past, which would otherwise decide ties."""
     _sessions: WeakSet[Session] = field(default_factory=WeakSet, init=False, compare=False)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Settings and counts travel to and from workers, and solvers stay."""
+        return Solving, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     def session(self, structure: Structure) -> Session:
         session: Session

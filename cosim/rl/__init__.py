@@ -57,4 +57,4 @@ def pettingzoo_env(
 def _require(package: str) -> None:
     if find_spec(package) is None:
         cause = f"this needs {package}, which is not installed"
-        raise InputError(Problem(cause, 'In the clone, run: pip install ".[rl]"'))
+        raise InputError(Problem(cause, "Install it with: pip install 'hub-cosim[rl]'."))
