@@ -11,6 +11,7 @@ from scenarios.tables.wall_times import wall_label
 from scenarios.timegrid import Floats, Indices
 
 YEAR_JUMP_S = 300 * DAY_S
+_YEAR = np.timedelta64(1, "Y")
 _LEAP_DAY = (31 + 28) * DAY_S
 _FEWEST_JUMPS = 2
 
@@ -52,7 +53,9 @@ class TypicalYear:
 
     def covering(self, start: float, end: float) -> Spans:
         first, last = _years(np.array([start - 2 * DAY_S, end + DAY_S]))
-        places, starts = zip(*map(self._in_year, np.arange(first, last + 1)), strict=True)
+        places, starts = zip(
+            *map(self._in_year, np.arange(first, last + _YEAR, _YEAR)), strict=True
+        )
         all_places, all_starts = np.concatenate(places), np.concatenate(starts)
         ends = np.minimum(all_starts + self._lengths[all_places], np.append(all_starts[1:], np.inf))
         copied = (_time_of_year(all_starts + self._offset) // DAY_S == _LEAP_DAY // DAY_S) & (
@@ -81,7 +84,7 @@ def _years(seconds: Floats) -> NDArray[np.datetime64]:
 
 
 def _is_leap(years: NDArray[np.datetime64]) -> Mask:
-    return np.asarray(((years + 1).astype("M8[D]") - years.astype("M8[D]")).astype(int) == 366)
+    return np.asarray(((years + _YEAR).astype("M8[D]") - years.astype("M8[D]")).astype(int) == 366)
 
 
 def _time_of_year(wall: Floats) -> Floats:

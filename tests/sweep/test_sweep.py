@@ -60,6 +60,12 @@ def test_an_override_below_a_swept_key_holds():
     assert study.table.cost.tolist() == approx([2 * 10 * 0.1, 2 * 20 * 0.1])
 
 
+def test_a_swept_controller_that_a_hub_does_not_use_is_pointed_out():
+    own = {"hubs.site.controller": "rule_based"}
+    study = cosim.sweep(site(), {"control.controller": ["mpc", "rule_based"]}, overrides=own)
+    assert "1 of 1 hubs have their own controller" in study.summary["warnings"][0]
+
+
 def test_data_frames_can_be_swept(tmp_path):
     hours = pd.date_range("2023-03-06", periods=2, freq="h", tz="UTC")
     frames = [pd.DataFrame({"load": [10, last_kw]}, hours) for last_kw in (20, 40)]

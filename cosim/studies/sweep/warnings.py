@@ -30,6 +30,15 @@ def sweep_warnings(points: Mapping[int, Point], tables: SweepTables) -> list[str
             f"The seeds change nothing{where}, so the intervals have no width and say nothing. "
             "Only random parts, such as noisy forecasts or fleets, differ from seed to seed."
         )
+    first = next(iter(points.values()))
+    hubs = first.inputs.scenario.hubs.values()
+    if any(key.startswith("control.controller") for key in first.cells) and (
+        kept := sum(hub.controller is not None for hub in hubs)
+    ):
+        general.append(
+            f"{kept} of {len(hubs)} hubs have their own controller, which control.controller does "
+            "not change. Sweep hubs.NAME.controller for those."
+        )
     return failures + general + own
 
 
