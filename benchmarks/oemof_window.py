@@ -4,7 +4,7 @@ A yardstick for the benchmark, in cost and in speed. It shares no code with hub-
 
 It differs from hub-cosim in two ways. Demand must be met and final levels reached, so a shortage
 is an error. Nothing forbids running a store, connection or link both ways at once, so where prices
-reward that, its cost is lower; `Plan.runs_both_ways` tells.
+reward that, its cost is lower.
 
     python benchmarks/oemof_window.py SCENARIO    # the cost of the scenario's first window
 """
@@ -29,15 +29,6 @@ class Plan:
     cost: float
     flows_kw: pd.DataFrame
     levels_kwh: pd.DataFrame | None
-    opposed: list[tuple[solph.Flow, solph.Flow]]
-
-    def runs_both_ways(self) -> bool:
-        """Whether some store, connection or link is used in both directions in one step."""
-        used = self.flows_kw > 1e-6
-        return any(
-            (used[one.input, one.output] & used[other.input, other.output]).any()
-            for one, other in self.opposed
-        )
 
 
 def solve_window(case: Case, start: pd.Timestamp) -> Plan:
@@ -47,7 +38,7 @@ def solve_window(case: Case, start: pd.Timestamp) -> Plan:
     model = solph.Model(window.energy_system())
     results = model.solve(solver="highs")  # raises unless optimal
     levels_kwh = results.get("storage_content")
-    return Plan(float(results["objective"]), results["flow"], levels_kwh, window.opposed)
+    return Plan(float(results["objective"]), results["flow"], levels_kwh)
 
 
 class _Window:
@@ -59,7 +50,6 @@ class _Window:
         self.edges = pd.date_range(start.tz_convert("UTC"), periods=self.steps + 1, freq=case.step)
         self.value = case.reader(self.edges[:-1])
         self.buses: dict[str, solph.Bus] = {}
-        self.opposed: list[tuple[solph.Flow, solph.Flow]] = []
 
     def energy_system(self) -> solph.EnergySystem:
         keys = self.case.keys
@@ -120,7 +110,6 @@ class _Window:
             return
         label = f"{hub}.{name}/export"
         sold = self.flow(keys.get("max_export_kw"), _negated(network["sell_price"]), 1 / efficiency)
-        self.opposed.append((bought, sold))
         if "max_export_kw" in network:
             shared = self.bus(name, "export")
             yield Converter(
@@ -136,7 +125,6 @@ class _Window:
         one, other = keys["between"]
         terms = keys.get("capacity_kw"), keys.get("fee_per_kwh", 0)
         out, back = self.flow(*terms), self.flow(*terms)
-        self.opposed.append((out, back))
         for sender, receiver, sent in ((one, other, out), (other, one, back)):
             far_end = self.bus(receiver, keys["carrier"])
             yield Converter(
@@ -175,7 +163,6 @@ class _Window:
         lowest_kwh[-1] = max(lowest_kwh[-1], keys.get("final_kwh", keys["initial_kwh"]))
         charge = self.flow(keys["max_charge_kw"], cost)
         discharge = self.flow(keys["max_discharge_kw"], cost)
-        self.opposed.append((charge, discharge))
         return GenericStorage(
             label=label,
             inputs={bus: charge},

@@ -59,7 +59,7 @@ def loaded_plugins() -> dict[str, Plugin]:
 
 def adopt_plugins(plugins: Mapping[str, Plugin]) -> None:
     """Load what another process has loaded. Its names replace those of earlier plug-ins."""
-    from cosim.cluster.versions import OWN_PACKAGES
+    from cosim.cluster.user_code import is_ours
     from cosim.loading import register_kinds
     from scenarios.registry import FAMILIES
 
@@ -71,7 +71,7 @@ def adopt_plugins(plugins: Mapping[str, Plugin]) -> None:
             (family.members, key, family.members.pop(key))
             for family in FAMILIES
             for key, member in list(family.members.items())
-            if member.__module__.partition(".")[0] not in OWN_PACKAGES
+            if not is_ours(member.__module__)
         ]
         try:
             _run(name, plugin)

@@ -1,7 +1,5 @@
 """A user's own device, forecaster, controller and strategy, written with `cosim` alone."""
 
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 from districts import (
@@ -20,17 +18,6 @@ from districts import (
 from pytest import approx
 
 import cosim
-
-
-@pytest.fixture(autouse=True)
-def _forget_plug_ins():
-    with (
-        patch.dict(cosim.Device.members),
-        patch.dict(cosim.Forecaster.members),
-        patch.dict(cosim.Controller.members),
-        patch.dict(cosim.Strategy.members),
-    ):
-        yield
 
 
 class Turbine(cosim.Device):

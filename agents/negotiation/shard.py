@@ -13,8 +13,6 @@ from scenarios.problems import InputError
 Call = tuple[str, str, tuple[Any, ...]]
 """A hub, a method of its negotiator, and the arguments."""
 
-_SUMS = ("searches", "timed_out_searches", "unproven")
-
 
 class Answers(NamedTuple):
     results: list[Any]
@@ -24,7 +22,7 @@ class Answers(NamedTuple):
 
     def add_counts_to(self, solving: Solving) -> None:
         solving.largest_gap = max(solving.largest_gap, self.counted.largest_gap)
-        for name in _SUMS:
+        for name in Solving.COUNTERS:
             setattr(solving, name, getattr(solving, name) + getattr(self.counted, name))
 
 
@@ -38,7 +36,7 @@ class Shard:
 
     def __call__(self, calls: Sequence[Call]) -> Answers:
         """One hub's failure does not stop the calls that follow."""
-        for name in _SUMS:
+        for name in Solving.COUNTERS:
             setattr(self._solving, name, 0)
         return Answers([self._perform(*call) for call in calls], replace(self._solving))
 

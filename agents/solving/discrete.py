@@ -52,6 +52,8 @@ class Session(Protocol):
 class Solving:
     """A run's solver settings, and how closely its problems were solved."""
 
+    COUNTERS = ("searches", "timed_out_searches", "unproven")
+
     options: SolverOptions
     open_loop: bool
     largest_gap: float = 0.0

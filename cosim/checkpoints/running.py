@@ -1,6 +1,5 @@
 """Running a scenario into a folder, and finishing such a run after an interruption."""
 
-import errno
 import shutil
 import tempfile
 import time
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.checkpoints import origin
 from cosim.checkpoints.store import Checkpoint
 from cosim.coordination.base import Progress
+from cosim.destinations import is_disk_full
 from cosim.loading import prepare
 from cosim.results import folder as result_folder
 from cosim.results.ledger import USUAL_TABLES
@@ -202,7 +202,7 @@ def _saying_how_to_go_on(checkpoint: Checkpoint) -> Iterator[None]:
         yield
     except (KeyboardInterrupt, OSError) as error:
         if checkpoint.exists():
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if is_disk_full(error):
                 shutil.rmtree(checkpoint.staging, ignore_errors=True)
             error.add_note(f"The last checkpoint is whole. To go on from it: {command}")
         raise

@@ -7,10 +7,11 @@ taken through the earlier steps again, which needs no solver.
 from collections.abc import Mapping
 from typing import Any
 
+from agents.solving.discrete import Solving
 from cosim.coordination.base import Outcome, Resumable
 from cosim.district import District, Failure
 
-_SOLVER_COUNTS = ("largest_gap", "searches", "timed_out_searches", "unproven")
+_SOLVER_COUNTS = ("largest_gap", *Solving.COUNTERS)
 
 
 def take_snapshot(district: District) -> dict[str, Any] | None:

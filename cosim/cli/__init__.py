@@ -1,7 +1,6 @@
 """The `cosim` command. A subcommand imports what it needs when it runs, to keep `--help` fast."""
 
 import atexit
-import errno
 import gc
 import io
 import sys
@@ -27,6 +26,7 @@ from cosim.cli import (
     tune,
     verify,
 )
+from cosim.destinations import is_disk_full
 from scenarios.problems import InputError
 
 BAD_INPUT = 2
@@ -116,8 +116,7 @@ def main() -> None:
         print(f"{heading} with the input:\n{error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        fix = " The disk or your quota is full: free some space." if full else ""
+        fix = " The disk or your quota is full: free some space." if is_disk_full(error) else ""
         print(f"Error: {error}.{fix}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(FAILURE)
     except RuntimeError as error:

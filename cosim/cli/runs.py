@@ -1,8 +1,6 @@
 """`cosim run`, `cosim resume` and `cosim check`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +37,7 @@ def run(
 ) -> None:
     """Simulate a scenario in closed loop."""
     from cosim.cli.display import print_result, progress_bar
-    from cosim.cli.steps import present, read_input
+    from cosim.cli.steps import interruptible, present, read_input
     from cosim.cluster.pool import use_workers
 
     inputs = read_input(
@@ -50,7 +48,7 @@ def run(
         print(f"Warning: under {chosen}, workers stay idle. Try admm.", file=sys.stderr)
 
     with (
-        _interruptible(),
+        interruptible(),
         use_workers(workers, scheduler),
         progress_bar(inputs.scenario.name, quiet) as progress,
     ):
@@ -81,14 +79,14 @@ def resume(
     """Finish an interrupted run from its last checkpoint."""
     from cosim.checkpoints import running
     from cosim.cli.display import print_result, progress_bar
-    from cosim.cli.steps import present
+    from cosim.cli.steps import interruptible, present
     from cosim.cluster.pool import use_workers
     from cosim.plugins import load_plugin
 
     for each in plugin or ():
         load_plugin(each)
     with (
-        _interruptible(),
+        interruptible(),
         use_workers(workers, scheduler),
         progress_bar(folder.name, quiet) as progress,
     ):
@@ -111,12 +109,3 @@ def check(scenario: ScenarioName, assignments: Assignments = None, plugin: Plugi
         f"{format_duration(grid.step)} from {grid.label(0)}."
     )
     print_warnings(inputs.warnings)
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt as interruption:
-        print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
-        raise typer.Exit(1) from None

@@ -1,7 +1,11 @@
 """What the commands that take a scenario do before and after their own work."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import typer
 
 from cosim.cli.display import print_warnings
 from cosim.loading import prepare, with_choices
@@ -30,6 +34,15 @@ def read_input(
     if out is not None:
         check_free(out, force)
     return inputs
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
+        raise typer.Exit(1) from None
 
 
 def finish(

@@ -35,7 +35,7 @@ def sweep(
 ) -> None:
     """Run a grid of values and seeds into one table, with means and confidence intervals."""
     from cosim.cli.display import progress_bar
-    from cosim.cli.steps import finish
+    from cosim.cli.steps import finish, interruptible
     from cosim.cluster.pool import use_workers
     from cosim.plugins import load_plugin
     from cosim.studies.sweep.grid import parse_grid, parse_seeds
@@ -46,16 +46,15 @@ def sweep(
     for each in plugin or ():
         load_plugin(each)
     plan = Sweep(scenario, changes, swept, parse_seeds(seeds), out, force, "--set")
-    try:
-        with use_workers(workers, scheduler), progress_bar(plan.name, quiet) as progress:
-            study = plan.run(progress)
-    except (KeyboardInterrupt, OSError) as error:
-        if out is not None and any(out.glob(f"{FINISHED_RUNS}/*.json")):
-            print(f"Finished runs are kept in {out}. Repeat the command to go on.", file=sys.stderr)
-        if isinstance(error, OSError):
+    with interruptible():
+        try:
+            with use_workers(workers, scheduler), progress_bar(plan.name, quiet) as progress:
+                study = plan.run(progress)
+        except (KeyboardInterrupt, OSError):
+            if out is not None and any(out.glob(f"{FINISHED_RUNS}/*.json")):
+                kept = f"Finished runs are kept in {out}. Repeat the command to go on."
+                print(kept, file=sys.stderr)
             raise
-        print("Interrupted.", file=sys.stderr)
-        raise typer.Exit(1) from None
     finish(study, _show, out, quiet, force)
     if failed := study.summary["failed_runs"]:
         again = " To try only those again, repeat the command with --force." if out else ""

@@ -13,8 +13,8 @@ import pandas as pd
 
 from cosim.destinations import check_can_be_folder
 from cosim.export.csv_files import write_csv
-from cosim.results.folder import SUMMARY, check_derivable, note_derived, read_json
-from cosim.results.result import PartialResultWarning, Saved, read_result, read_study
+from cosim.results.folder import check_derivable, note_derived
+from cosim.results.result import PartialResultWarning, Saved, read_saved
 from scenarios.problems import InputError, KeyPath, Problem, dotted
 
 
@@ -26,9 +26,8 @@ class Exported:
 
 def export(folder: Path, to: Literal["csv", "xlsx"], out: Path | None, force: bool) -> Exported:
     """Into the result's own folder, unless `out` names another."""
-    is_study = (folder / SUMMARY).is_file() and "study" in read_json(folder / SUMMARY)
     with warnings.catch_warnings(action="ignore", category=PartialResultWarning):  # a remark
-        saved = read_study(folder) if is_study else read_result(folder)
+        saved = read_saved(folder)
     target = out or folder
     check_can_be_folder(target)
     target.mkdir(parents=True, exist_ok=True)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from cosim.report.source import Source, chosen
 from cosim.report.timeline import Timeline
+from scenarios.schema import SPILL
 
 NEGLIGIBLE_KW = 1e-6
-_SPILL = "(spill)"
 
 
 class Role(IntEnum):
@@ -141,7 +141,7 @@ class Ledger:
     def _role(self, hub: str, name: str, flows: dict[str, Any], states: dict[str, Any]) -> Role:
         """By what the part reports where possible, which also serves for a plug-in's devices."""
         device = self.source.entries("hubs", hub, "devices", name)
-        if name == _SPILL:
+        if name == SPILL:
             return Role.SPILL
         if (hub, name) in self._link_ends:
             return Role.LINK

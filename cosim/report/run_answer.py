@@ -5,8 +5,9 @@ from zoneinfo import ZoneInfo
 
 from cosim.report.content import Page, Tile
 from cosim.report.figures.money import gains_by_hub
-from cosim.report.source import SCENARIO_FILE, NotApplicable, Source
+from cosim.report.source import NotApplicable, Source
 from cosim.report.words import counted, heading, listed, money, number, percent
+from cosim.results.provenance import RESOLVED_SCENARIO
 
 _A_CENT = 0.005
 _NOTICEABLE_KWH = 1e-6
@@ -102,7 +103,9 @@ def _tell_unknown_saving(source: Source, page: Page) -> None:
             "and who gained,"
         )
     page.remark += " run this in the result's folder, and report on the new one:"
-    page.command = f"cosim compare {SCENARIO_FILE} --strategy independent,{strategy} --out compared"
+    page.command = (
+        f"cosim compare {RESOLVED_SCENARIO} --strategy independent,{strategy} --out compared"
+    )
 
 
 def _troubles(source: Source) -> list[str]:

@@ -9,11 +9,11 @@ import pandas as pd
 import yaml
 
 from cosim.report.style import carrier_colours
+from cosim.results.provenance import RESOLVED_SCENARIO
 from cosim.results.result import Saved
 from cosim.results.stored_tables import damaged
 from scenarios.problems import InputError, Problem, suggest
 
-SCENARIO_FILE = "resolved-scenario.yaml"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -34,9 +34,9 @@ class Source:
     def scenario(self) -> dict[str, Any]:
         """Never validated, so that a plug-in's devices need no plug-in."""
         try:
-            content = yaml.load(self.saved.files.get(SCENARIO_FILE, b""), _LOADER)
+            content = yaml.load(self.saved.files.get(RESOLVED_SCENARIO, b""), _LOADER)
         except yaml.YAMLError as error:
-            raise damaged(Path(SCENARIO_FILE), error) from None
+            raise damaged(Path(RESOLVED_SCENARIO), error) from None
         return content if isinstance(content, dict) else {}
 
     def entries(self, *path: str) -> dict[str, Any]:

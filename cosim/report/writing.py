@@ -23,13 +23,12 @@ from cosim.report.studies import (
     tables,
     tuning,
 )
-from cosim.results.folder import MANIFEST, SUMMARY, note_derived, read_json, read_manifest
-from cosim.results.result import PartialResultWarning, Saved, Study, read_result, read_study
+from cosim.results.folder import MANIFEST, SUMMARY, note_derived, read_manifest
+from cosim.results.result import PartialResultWarning, Saved, Study, read_saved
 from cosim.results.stored_tables import damaged
-from cosim.results.verdict import Verdict
+from cosim.results.verdict import VERDICT_TABLES, Verdict
 from scenarios.problems import InputError, Problem
 
-_VERDICT_TABLES = ("violations", "extremes", "withdrawals")
 _NAMES = dict.fromkeys(("network", "hub", "element"), str)
 PAGES: dict[str | None, Callable[[Source], Page]] = {
     None: run_page,
@@ -93,12 +92,10 @@ def _of_folder(folder: Path) -> str:
 
 
 def _read(folder: Path) -> Saved:
-    if (folder / SUMMARY).exists():
-        return (read_study if "study" in read_json(folder / SUMMARY) else read_result)(folder)
-    if (folder / f"{_VERDICT_TABLES[0]}.csv").exists():
-        violations, extremes, withdrawals = (_csv(folder / f"{n}.csv") for n in _VERDICT_TABLES)
+    if not (folder / SUMMARY).exists() and (folder / f"{VERDICT_TABLES[0]}.csv").exists():
+        violations, extremes, withdrawals = (_csv(folder / f"{n}.csv") for n in VERDICT_TABLES)
         return _of_verdict(Verdict(violations, extremes, withdrawals, {}, []))
-    return read_result(folder)  # an interrupted run, or else the error that says what is missing
+    return read_saved(folder)
 
 
 def _csv(path: Path) -> pd.DataFrame:
@@ -111,7 +108,7 @@ def _csv(path: Path) -> pd.DataFrame:
 
 def _of_verdict(verdict: Verdict) -> Study:
     summary = {"study": tables.VERIFICATION, "name": "verify", "warnings": verdict.warnings}
-    found = {name: getattr(verdict, name) for name in _VERDICT_TABLES}
+    found = {name: getattr(verdict, name) for name in VERDICT_TABLES}
     found["assumptions"] = pd.DataFrame(verdict.assumptions.items(), columns=["network", "assumed"])
     return Study(summary, found, {}, {})
 

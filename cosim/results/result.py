@@ -126,6 +126,12 @@ def read_study(folder: str | Path) -> Study:
     return _in_memory(_open(Study, Path(folder).expanduser()))
 
 
+def read_saved(folder: Path) -> Saved:
+    """A study, or else a run, which has no summary while it is unfinished."""
+    is_study = (folder / SUMMARY).is_file() and "study" in read_json(folder / SUMMARY)
+    return read_study(folder) if is_study else read_result(folder)
+
+
 def read_lazily(folder: Path) -> Result:
     """A finished run whose tables are loaded when they are first used."""
     return _open(Result, folder)

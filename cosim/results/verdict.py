@@ -10,7 +10,7 @@ from cosim.report.signature import REPORT, is_report
 from cosim.results.folder import MANIFEST
 from scenarios.problems import InputError, Problem
 
-_TABLES = ("violations", "extremes", "withdrawals")
+VERDICT_TABLES = ("violations", "extremes", "withdrawals")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class Verdict:
         # Beside a run's own files, the report is of that run.
         if not (folder / MANIFEST).exists() and is_report(folder / REPORT):
             (folder / REPORT).unlink()
-        for name in _TABLES:
+        for name in VERDICT_TABLES:
             table: pd.DataFrame = getattr(self, name)
             table.to_csv(folder / f"{name}.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
 
@@ -49,7 +49,7 @@ class Verdict:
 
 def check_room(folder: Path, force: bool) -> None:
     check_can_be_folder(folder)
-    for path in (folder / f"{name}.csv" for name in _TABLES):
+    for path in (folder / f"{name}.csv" for name in VERDICT_TABLES):
         if path.exists() and not force:
             fix = "Choose another folder, or replace it with --force (in Python, force=True)."
             raise InputError(Problem("this exists already", fix, str(path)))

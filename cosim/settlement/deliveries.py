@@ -9,7 +9,7 @@ import pandas as pd
 from agents.solving.program import NEGLIGIBLE
 from agents.upstream import tariffs
 from agents.window import Window
-from cosim.results.ledger import Ledger, timed_table
+from cosim.results.ledger import Column, Ledger, timed_table
 from cosim.results.result import Result
 from cosim.settlement.payments import enter_payments
 from scenarios.inputs import Inputs
@@ -44,24 +44,40 @@ def settle_market(
     result: Result,
 ) -> None:
     contracts = result.tables.pop(CONTRACTS, contract_table(inputs.grid, []))
-    rows = [row for links in markets for row in _settle(inputs, ledger, links, contracts)]
+    ends = {end for links in markets for end in _ends(links)}
+    columns = [
+        each
+        for each in ledger.columns
+        if each.table in ("flows", "costs") and (each.hub, each.device) in ends
+    ]
+    # One pass for all markets, as the ledger may be on disk.
+    values = ledger.values(columns)
+    rows = [row for links in markets for row in _settle(inputs, columns, values, links, contracts)]
     result.tables["trades"] = table = timed_table(inputs.grid, rows, _COLUMNS)
     paid = table.groupby("hub")["payment"].sum()
     enter_payments(result, {str(hub): float(amount) for hub, amount in paid.items()}, groups)
 
 
+def _ends(links: Mapping[str, Link]) -> set[tuple[str, str]]:
+    return {(hub, name) for name, link in links.items() for hub in link.between}
+
+
 def _settle(
-    inputs: Inputs, ledger: Ledger, links: Mapping[str, Link], contracts: pd.DataFrame
+    inputs: Inputs,
+    columns: Sequence[Column],
+    values: Floats,
+    links: Mapping[str, Link],
+    contracts: pd.DataFrame,
 ) -> Iterator[tuple[Any, ...]]:
     """Arrays have one row a step and one column a hub."""
     grid, carrier = inputs.grid, next(iter(links.values())).carrier
     hubs = sorted({hub for link in links.values() for hub in link.between})
-    ends = {(hub, name) for name, link in links.items() for hub in link.between}
+    ends = _ends(links)
 
     def by_hub(table: str) -> Floats:
-        own = [c for c in ledger.columns if c.table == table and (c.hub, c.device) in ends]
-        belongs = np.array([[each.hub == hub for hub in hubs] for each in own], dtype=float)
-        return np.asarray(ledger.values(own) @ belongs.reshape(len(own), len(hubs)))
+        own = [at for at, c in enumerate(columns) if c.table == table and (c.hub, c.device) in ends]
+        belongs = np.array([[columns[at].hub == hub for hub in hubs] for at in own], dtype=float)
+        return np.asarray(values[:, own] @ belongs.reshape(len(own), len(hubs)))
 
     sold_kw, fees = -by_hub("flows"), by_hub("costs")
     contracted_kw, prices = np.zeros_like(sold_kw), np.full(grid.steps, np.nan)
